@@ -11,10 +11,10 @@ from creditriskengine.ecl.ifrs9.ecl_calc import ecl_lifetime
 from benchmarks.measure import best_of, show
 from ledger.store.pages import PAGE_LOANS
 from valuation.arrays import Floats
-from valuation.curves import Risk, Steps
-from valuation.ecl import EclTerms
-from valuation.loans import Grid, Loans, Repayment
-from valuation.schedule import schedules
+from valuation.contracts.loans import Grid, Loans, Repayment
+from valuation.contracts.schedule import schedules
+from valuation.losses.curves import Risk, Steps
+from valuation.losses.ecl import EclTerms
 
 LOANS, MONTHS = 100_000, 60
 

@@ -14,7 +14,7 @@ from time import perf_counter
 import polars as pl
 
 from lossbook import Book
-from lossbook.exporting import export
+from lossbook.api.exporting import export
 from reports.exports import EXPORTS
 
 

@@ -15,9 +15,9 @@ from time import perf_counter
 import numpy as np
 import polars as pl
 
-from ledger.errors import Problems
-from lossbook.policy_files import load_policy
-from lossbook.tapes import checked_tapes, read_tape_file
+from ledger.core.errors import Problems
+from lossbook.inputs.policy_files import load_policy
+from lossbook.inputs.tapes import checked_tapes, read_tape_file
 
 AS_OF = date(2024, 12, 31)
 POLICY = {

@@ -15,7 +15,7 @@ import polars as pl
 from fastapi.testclient import TestClient
 
 from benchmarks.standard_book import POLICY, month_end, tapes
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from lossbook import Book
 from lossbook.web.guard import Access
 from lossbook.web.server import create_app

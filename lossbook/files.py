@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 
 # Endings that promise a kind of content. Any other, such as .txt, promises none.
 _TELLING_ENDINGS = (

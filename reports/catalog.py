@@ -1,45 +1,37 @@
-"""The reports on a book, by name. The command line, the Python API and the web pages all look here."""
+"""Every report on a book. The command line, the Python API, the site, its API and the pack all read this.
 
-from collections.abc import Callable, Iterable
-from inspect import Parameter, signature
-from pkgutil import resolve_name
+To add one, write a module that has a `REPORT`, and list it here.
+"""
 
-from ledger.errors import BadInput
-from reports.table import Table
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-# Imported when asked for, so that one report doesn't pay for the libraries of all.
+if TYPE_CHECKING:
+    from reports.declaration import Report
+
+# In the order of the pack and the site's menu. A module is imported only when its report is wanted.
 REPORTS = {
-    "trial-balance": "reports.trial_balance:trial_balance",
-    "balance-sheet": "reports.balance_sheet:balance_sheet",
-    "income": "reports.income:income",
-    "roll-forward": "reports.roll_forward:roll_forward",
-    "loans": "reports.loans:loans",
-    "defaults": "reports.defaults:defaults",
-    "scenarios": "reports.scenarios:scenarios",
-    "dynamic-fund": "reports.dynamic_fund:dynamic_fund",
-    "capital": "reports.capital:capital",
-    "closes": "reports.close_summary:close_summary",
+    "balance-sheet": "reports.statements.balance_sheet",
+    "income": "reports.statements.income",
+    "trial-balance": "reports.statements.trial_balance",
+    "roll-forward": "reports.statements.roll_forward",
+    "loans": "reports.loans.balances",
+    "defaults": "reports.recovery.defaults",
+    "scenarios": "reports.methods.scenarios",
+    "dynamic-fund": "reports.fund.closes",
+    "capital": "reports.capital.ratios",
+    "closes": "reports.statements.closes",
 }
-# These have commands and methods of their own.
-LISTINGS = {"journal": "reports.journal:journal", "log": "reports.log:log"}
 
 
-def report_named(name: str) -> Callable[..., Table]:
-    """A report or a listing. It takes the books, then its options by keyword."""
-    report: Callable[..., Table] = resolve_name((REPORTS | LISTINGS)[name])
+def report_named(name: str) -> "Report":
+    if name not in REPORTS:
+        from ledger.core.errors import BadInput
+
+        raise BadInput(f'There is no report "{name}". The reports are: {", ".join(REPORTS)}.')
+    report: Report = import_module(REPORTS[name]).REPORT
     return report
 
 
-def options_of(name: str) -> dict[str, Parameter]:
-    parameters = signature(report_named(name)).parameters
-    return {key: option for key, option in parameters.items() if option.kind == option.KEYWORD_ONLY}
-
-
-def require_options(name: str, options: Iterable[str]) -> None:
-    """Refuses a name that is not a report's, and an option that the report does not have."""
-    if name not in REPORTS:
-        raise BadInput(f'There is no report "{name}". The reports are: {", ".join(REPORTS)}.')
-    known = [*options_of(name), "as_recorded"]
-    for option in options:
-        if option not in known:
-            raise BadInput(f'The report "{name}" has no option "{option}". It has: {", ".join(known)}.')
+def every_report() -> "dict[str, Report]":
+    return {name: report_named(name) for name in REPORTS}

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+SeriesKind = Literal["line", "step", "limit", "area", "bar", "waterfall"]
+
 
 @dataclass(frozen=True)
 class Series:
@@ -17,7 +19,7 @@ class Series:
     name: str
     x: Sequence[float] | Sequence[date] | Sequence[str]
     y: Sequence[float]
-    kind: Literal["line", "step", "limit", "area", "bar", "waterfall"] = "line"
+    kind: SeriesKind = "line"
 
 
 @dataclass(frozen=True)

@@ -28,9 +28,18 @@ def _cell(value):
     return b"%d:%s" % (len(content), content)
 
 
-def _digest(connection, table, batch):
-    query = text(f"SELECT {COLUMNS[table]} FROM {table} WHERE batch = {batch}")
-    rows = sorted(map(tuple, connection.execute(query)))
+def _digests(connection, batch):
+    """Version 1 lists its seven tables, even the empty ones. Version 2 lists only those with rows."""
+    version, found = 2 if '"seal_version":2' in batch.detail else 1, {}
+    for place, (table, columns) in enumerate(COLUMNS.items()):
+        query = text(f"SELECT {columns} FROM {table} WHERE batch = {batch.batch}")
+        rows = sorted(map(tuple, connection.execute(query)))
+        if rows or (version == 1 and place < 7):
+            found[table] = _digest(table, rows)
+    return found
+
+
+def _digest(table, rows):
     if table == "entries":
         return sha256(b"".join(struct.pack("<7q", *row) for row in rows))
     return sha256(b"".join(_cell(value) for row in rows for value in row))
@@ -49,7 +58,7 @@ def seals(connection, name="main"):
             "currency": book.currency,
             "decimals": book.decimals,
             "date": str(batch.date),
-            "rows": {table: _digest(connection, table, batch.batch) for table in COLUMNS},
+            "rows": _digests(connection, batch),
             "previous": previous,
         }
         found[batch.batch] = previous = sha256(

@@ -17,7 +17,14 @@ from tests.support import POLICY, loan, tape
 # Forked from a server that has done the imports, a process starts in a tenth of the time.
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["__main__", "pytest", "lossbook.book", "psycopg", "alembic.command", "sqlalchemy.dialects.postgresql"]
+    [
+        "__main__",
+        "pytest",
+        "lossbook.api.book",
+        "psycopg",
+        "alembic.command",
+        "sqlalchemy.dialects.postgresql",
+    ]
 )
 PATIENCE_SECONDS = 120
 

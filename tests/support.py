@@ -44,3 +44,7 @@ def entries(book, **filters):
 
 def cents(amount):
     return Decimal(str(amount)).quantize(Decimal("0.01"))
+
+
+def warning_codes(result):
+    return {finding.code.value for finding in result.findings if finding.severity == "warning"}

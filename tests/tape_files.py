@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 from lossbook import BadInput, load_policy
-from lossbook.tapes import read_tapes
+from lossbook.inputs.tapes import read_tapes
 from tests.support import policy
 
 AS_OF = date(2024, 12, 31)

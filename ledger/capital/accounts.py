@@ -7,9 +7,9 @@ from functools import cache
 
 import polars as pl
 
-from ledger.accounts import Account, Movement
+from ledger.core.accounts import Account, Movement
 from ledger.policy.capital import CapitalSettings
-from ledger.store.books import Books
+from ledger.store.book import Store
 
 _PARTS = {
     Account.SHARE_CAPITAL.key: "share_capital",
@@ -37,9 +37,9 @@ class CapitalAccounts:
     `paid_in`, the common equity that manual journals brought.
     """
 
-    def __init__(self, books: Books) -> None:
-        totals = books.totals().group_by("date", "debit", "credit", "movement").agg(pl.col("amount").sum())
-        chart = books.accounts().select("account", "key", "kind")
+    def __init__(self, store: Store) -> None:
+        totals = store.totals().group_by("date", "debit", "credit", "movement").agg(pl.col("amount").sum())
+        chart = store.accounts().select("account", "key", "kind")
         lines = pl.concat(
             totals.select(
                 "date",

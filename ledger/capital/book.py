@@ -7,17 +7,19 @@ from datetime import date
 
 import polars as pl
 
-from ledger.batch import Batch
 from ledger.capital.accounts import PROFIT, CapitalAccounts
 from ledger.capital.checks import check_capital
-from ledger.capital.figures import PREFIX, capital_figures
+from ledger.capital.figures import capital_figures
 from ledger.capital.position import Position, share_of
-from ledger.errors import BadInput, Problems
+from ledger.core.errors import BadInput, Problems
+from ledger.core.sheet import Source
+from ledger.format.batch import Batch
+from ledger.format.page import CARRIED
+from ledger.measurement.methods import method_of
 from ledger.policy import Policy
 from ledger.policy.capital import CapitalSettings
-from ledger.standing import CARRIED
-from ledger.store.books import Books
-from ledger.tape import Source
+from ledger.policy.stored import policy_of
+from ledger.store.book import Store
 from valuation.capital.provisions import tax_and_dividends
 
 HOW_TO_POST = (
@@ -39,23 +41,23 @@ _EXAMPLE = """
 class CapitalBook:
     """A book under the [capital] section of each close's own policy, or under that of `other`."""
 
-    def __init__(self, books: Books, other: Policy | None = None) -> None:
+    def __init__(self, store: Store, other: Policy | None = None) -> None:
         if other is not None and other.capital is None:
             raise BadInput(f"{other.name} has no [capital] section. Add one such as:{_EXAMPLE.rstrip()}")
-        if other is not None and other.currency not in (None, books.currency.code):
+        if other is not None and other.currency not in (None, store.currency.code):
             raise BadInput(
-                f"{other.name} is in {other.currency}, but the book is kept in {books.currency.code}."
+                f"{other.name} is in {other.currency}, but the book is kept in {store.currency.code}."
             )
-        self.books = books
-        self.accounts = CapitalAccounts(books)
+        self.store = store
+        self.accounts = CapitalAccounts(store)
         self._other = other
 
     def covers(self, close: Batch) -> bool:
-        return self._other is not None or PREFIX + "rwa" in close.facts["figures"]
+        return self._other is not None or bool(close.closed.figures.capital)
 
     def policy(self, close: Batch) -> Policy:
         """Loans keep the risk parameters and the method that they were closed with."""
-        policy = self.books.policy(close)
+        policy = policy_of(self.store, close)
         if not self.covers(close):
             raise BadInput(
                 f"The close of {close.date} was made under {policy.name}, which has no [capital] section. "
@@ -65,8 +67,7 @@ class CapitalBook:
             return policy
         accounts = policy.accounts | self._other.accounts
         policy = policy.model_copy(update={"capital": self._other.capital, "accounts": accounts})
-        policy._name = self._other.name
-        return policy
+        return policy.read_from(self._other.name, policy.text, policy.attachments)
 
     def settings(self, close: Batch) -> CapitalSettings:
         settings = self.policy(close).capital
@@ -77,28 +78,28 @@ class CapitalBook:
         """A close has checked its loans against its own section, but not against another."""
         policy, problems = self.policy(close), Problems()
         if self._other is not None:
-            tape = close.facts["tape"]
-            source = Source(f"{tape['name']} at {close.date}", tape["headers"])
+            tape = close.closed.tape
+            source = Source(f"{tape.name} at {close.date}", tape.headers)
             for page in self.pages(close):
                 check_capital(page, close.date, policy, source, problems)
             problems.raise_if_any()
 
     def pages(self, close: Batch) -> Iterator[pl.DataFrame]:
-        return (page.filter(CARRIED) for page in self.books.pages(close))
+        return (page.filter(CARRIED) for page in self.store.pages(close))
 
     def position(self, as_of: date) -> Position:
         """Loans as at the latest close by that date, and accounts with every journal up to it."""
-        close = self.books.required_close(as_of)
+        close = self.store.required_close(as_of)
         settings = self.settings(close)
         accounts = self.accounts.between(None, as_of, settings)
-        economic = self.books.policy(close).method == "economic"
+        economic = method_of(policy_of(self.store, close)).at_present_value
         tax, dividends = self._tax_and_dividends(as_of, close)
         return Position(
             as_of=as_of,
             settings=settings,
             loans=self._loans(close),
             accounts=accounts,
-            other_rwa=share_of(self.books.currency.scale, settings.other_rwa),
+            other_rwa=share_of(self.store.currency.scale, settings.other_rwa),
             unrealised_gains=max(-accounts["value_adjustment"], 0) if economic else 0,
             tax=tax,
             dividends=dividends,
@@ -107,24 +108,25 @@ class CapitalBook:
     def unrealised_profit(self, accounts: Mapping[str, int], close: Batch) -> int:
         """The part of a span's profit that is neither taxed nor paid out, because it is not in CET1."""
         left_out = self.settings(close).unrealised_gains == "exclude"
-        return accounts["revalued"] if left_out and self.books.policy(close).method == "economic" else 0
+        return (
+            accounts["revalued"]
+            if left_out and method_of(policy_of(self.store, close)).at_present_value
+            else 0
+        )
 
     def _loans(self, close: Batch) -> Mapping[str, int]:
-        figures: Counter[str] = Counter()
         if self._other is None:
-            figures.update(close.facts["figures"])
-        else:
-            self.check(close)
-            for page in self.pages(close):
-                figures.update(capital_figures(page, close.date, self.policy(close)))
-        return {
-            name.removeprefix(PREFIX): total for name, total in figures.items() if name.startswith(PREFIX)
-        }
+            return close.closed.figures.capital
+        self.check(close)
+        figures: Counter[str] = Counter()
+        for page in self.pages(close):
+            figures.update(capital_figures(page, close.date, self.policy(close)))
+        return figures
 
     def _tax_and_dividends(self, as_of: date, latest: Batch) -> tuple[int, int]:
         """Year by year, each at the rates of its last close: a later loss takes no dividend back."""
-        settings, closes = self.settings(latest), self.books.closes
-        first = min(batch.date for batch in self.books.live_batches)
+        settings, closes = self.settings(latest), self.store.closes
+        first = min(batch.date for batch in self.store.live_batches)
         month = settings.year_end_month
         year_ends = (
             date(year, month, monthrange(year, month)[1]) for year in range(first.year, as_of.year + 1)

@@ -6,10 +6,12 @@ import numpy as np
 import polars as pl
 
 from ledger.capital.terms import described, risk_parameter
-from ledger.errors import Problems, counted
+from ledger.core.errors import Problems
+from ledger.core.sheet import Source
+from ledger.core.stage import Stage
+from ledger.findings import counted
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
-from ledger.portfolio import Portfolio
-from ledger.tape import Source
 from valuation.capital.exposures import RATINGS
 
 _LOANS_NAMED = 3
@@ -34,7 +36,7 @@ def check_capital(
             )
 
     loans = described(loans, settings)
-    kind, performing = pl.col("exposure_class"), pl.col("booked_stage") != 3
+    kind, performing = pl.col("exposure_class"), pl.col("booked_stage") != Stage.DEFAULTED
     lack("exposure_class", loans.filter(kind.is_null()), f" ({_CLASSES})")
     if settings.irb:
         portfolio = Portfolio.at(loans, as_of, policy)

@@ -5,11 +5,11 @@ from datetime import date
 import polars as pl
 
 from ledger.capital.weights import weighed
+from ledger.core.stage import Stage
+from ledger.format.page import CARRIED
 from ledger.policy import Policy
-from ledger.standing import CARRIED
 from valuation.capital.exposures import ExposureClass
 
-PREFIX = "capital."
 # Loans in default stand apart, whatever their class.
 GROUPS = (*(kind.name.lower() for kind in ExposureClass), "defaulted")
 
@@ -21,7 +21,7 @@ def capital_figures(loans: pl.DataFrame, as_of: date, policy: Policy) -> dict[st
     """Sums over those of the stored loans that are carried, in minor units."""
     if policy.capital is None:
         return {}
-    group = pl.when(pl.col("stage") == 3).then(pl.lit("defaulted")).otherwise("exposure_class")
+    group = pl.when(pl.col("stage") == Stage.DEFAULTED).then(pl.lit("defaulted")).otherwise("exposure_class")
     sums = weighed(loans.filter(CARRIED), as_of, policy).select(
         pl.col(*_SUMMED, *_PROVISIONS).sum(),
         *(pl.col("rwa").filter(group == name).sum().alias(f"rwa_{name}") for name in GROUPS),
@@ -29,4 +29,4 @@ def capital_figures(loans: pl.DataFrame, as_of: date, policy: Policy) -> dict[st
         without_tel=pl.col("tel").null_count(),
         without_ltv=((group == "mortgage") & pl.col("ltv").is_null()).sum(),
     )
-    return {PREFIX + name: total for name, total in sums.row(0, named=True).items()}
+    return sums.row(0, named=True)

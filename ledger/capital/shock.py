@@ -6,15 +6,17 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from ledger.batch import Batch
 from ledger.capital.book import HOW_TO_POST, CapitalBook
-from ledger.errors import BadInput, Problems, Refused
-from ledger.policy.dynamic import DynamicSettings
+from ledger.core.errors import BadInput, Problems, Refused
+from ledger.core.stage import Stage
+from ledger.format.batch import Batch
+from ledger.policy.fund import DynamicSettings
+from ledger.policy.stored import policy_of
 from valuation.capital.frameworks import TIER2_CAPS
 from valuation.capital.placement import Shock
 from valuation.capital.provisions import ProvisionsInCapital
-from valuation.dynamic.history import months_between
-from valuation.dynamic.systems import SYSTEMS
+from valuation.fund.history import months_between
+from valuation.fund.systems import SYSTEMS
 
 _OF_ANNEX_IV = ("capital", "rwa", "earnings", "provisions", "tax", "fund", "average")
 _SHARES = ("tax", "shock", "cap")
@@ -74,20 +76,20 @@ def given_shock(given: Figures) -> Shock:
 
 def book_shock(book: CapitalBook, as_of: date, given: Figures) -> Shock:
     """A figure that is given takes the place of the book's."""
-    books = book.books
-    close, position, scale = books.required_close(as_of), book.position(as_of), books.currency.scale
+    store = book.store
+    close, position, scale = store.required_close(as_of), book.position(as_of), store.currency.scale
     if not position.posted:
         raise Refused(f"No capital was posted by {as_of}, so there is no ratio to compare. {HOW_TO_POST}")
     if not position.rwa:
         raise Refused(f"The book has no risk-weighted assets on {as_of}, and so no ratio to compare.")
-    held, dynamic = position.provisions, books.policy(close).dynamic
+    held, dynamic = position.provisions, policy_of(store, close).dynamic
     fund = (held.fund_liability + held.fund_capital) / scale if given.fund is None else given.fund
     if not fund and given.fund is None:
         raise BadInput(f"The book holds no dynamic fund on {as_of}. To try one, give --fund and --average.")
     if dynamic is None and given.average is None:
         raise BadInput("The book's policy has no [dynamic] section to take the average from. Give --average.")
 
-    loans = books.positions([close])
+    loans = store.positions([close])
     provisions = (given.shock or 0) * int(loans["principal"].sum()) / scale
     shock = Shock(
         capital=position.tiers["total_capital"] / scale,
@@ -111,7 +113,7 @@ def book_shock(book: CapitalBook, as_of: date, given: Figures) -> Shock:
 def _under_system(shock: Shock, dynamic: DynamicSettings, loans: pl.DataFrame, scale: int) -> Shock:
     """A system with no beta covers provisions from the first unit on. A shock is taken to be a downturn."""
     system = SYSTEMS[dynamic.system]
-    counted = loans.filter((pl.col("stage") < 3) | system.counts_defaulted)
+    counted = loans.filter((pl.col("stage") < Stage.DEFAULTED) | system.counts_defaulted)
     by_segment = counted.group_by("segment").agg(pl.col("principal").sum()).sort("segment").rows()
 
     def at(rate: str | None) -> float:
@@ -127,11 +129,11 @@ def _under_system(shock: Shock, dynamic: DynamicSettings, loans: pl.DataFrame, s
 
 def _annual_earnings(book: CapitalBook, close: Batch) -> float:
     """Before provisions and tax, over the latest year of closes. A younger book's are scaled up to a year."""
-    first, before = book.books.closes[0], book.books.close_at(close.date - timedelta(days=365))
+    first, before = book.store.closes[0], book.store.close_at(close.date - timedelta(days=365))
     # A first close takes its loans on as they stand, and so has earned nothing on them.
-    if before is None and first.facts["figures"]["taken_on"]:
+    if before is None and first.closed.figures.taken_on:
         before = first
-    since = before.date if before else date.fromisoformat(first.facts["opened"]) - timedelta(days=1)
+    since = before.date if before else first.closed.opened - timedelta(days=1)
     accounts = book.accounts.between(since, close.date, book.settings(close))
     months = months_between(since, close.date)
     if months < 1:

@@ -5,9 +5,11 @@ from enum import IntEnum
 import numpy as np
 import polars as pl
 
+from ledger.core.columns import REVOLVING
+from ledger.core.stage import Stage
+from ledger.measurement.frames import flags
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy.capital import CapitalSettings
-from ledger.portfolio import Portfolio, flags
-from ledger.tape.columns import REVOLVING
 from valuation.arrays import Floats
 from valuation.capital.exposures import RATINGS, Collateral, ExposureClass, Exposures, Rating
 
@@ -58,7 +60,7 @@ def exposures_of(loans: pl.DataFrame, settings: CapitalSettings) -> Exposures:
     within_a_year = pl.col("maturity_date") <= pl.col("start_date").dt.offset_by("1y")
     return Exposures(
         exposure_class=codes["exposure_class"].to_numpy(),
-        defaulted=flags(loans, pl.col("booked_stage") == 3),
+        defaulted=flags(loans, pl.col("booked_stage") == Stage.DEFAULTED),
         rating=codes["rating"].to_numpy(),
         ltv=loans["ltv"].to_numpy(),
         turnover=loans["turnover"].to_numpy(),

@@ -7,14 +7,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ledger.accounts import Balance
 from ledger.capital.terms import described, exposures_of, risk_parameter, stated_figure
-from ledger.measure import lacking, measure
-from ledger.money import to_minor
+from ledger.core.accounts import Balance
+from ledger.measurement.frames import floats
+from ledger.measurement.loan_state import as_booked
+from ledger.measurement.measure import lacking, measure
+from ledger.measurement.methods import method_of
+from ledger.measurement.portfolio import Portfolio
+from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from ledger.policy.capital import CapitalSettings
-from ledger.portfolio import Portfolio, floats
-from ledger.standing import as_booked
 from valuation.arrays import Floats, ratio, round_half_up
 from valuation.capital import irb, standardised
 from valuation.capital.exposures import ExposureClass, Exposures
@@ -85,7 +87,7 @@ class _Loans:
     def drawn(self) -> Floats:
         """A gain that counts as capital is at risk like the rest of the loan."""
         owed = self._column(Balance.PRINCIPAL) + self._column(Balance.ACCRUED_INTEREST)
-        if self.portfolio.policy.method == "economic" and self.settings.unrealised_gains == "include":
+        if method_of(self.portfolio.policy).at_present_value and self.settings.unrealised_gains == "include":
             owed += np.maximum(self._column(Balance.VALUE_ADJUSTMENT), 0)
         return np.maximum(owed, 0)
 
@@ -161,7 +163,7 @@ class _Loans:
         known = ~defaulted & (policy.risk_free is not None)
         for _, scenario in economic.scenarios():
             known &= ~scenario.on_loss_rate
-        if policy.method == "economic":
+        if method_of(policy).at_present_value:
             return np.where(defaulted | known, self.best_estimate, np.nan)
         for missing in lacking(economic).values():
             known &= ~missing

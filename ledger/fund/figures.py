@@ -1,18 +1,16 @@
 """What a fund reads in a book: loans, growth and net specific provisions, by segment."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ledger.accounts import Account, Movement
-from ledger.store.books import Books
-from valuation.dynamic.history import History, months_between
-
-# One close: its `months`, and `categories`, which has each segment's figures in minor units.
-Observed = Mapping[str, Any]
+from ledger.core.accounts import Account, Movement
+from ledger.core.stage import Stage
+from ledger.format.facts import CategoryFigures, Observed
+from ledger.store.book import Store
+from valuation.fund.history import History, months_between
 
 _FIGURES = (
     "loans",
@@ -24,7 +22,7 @@ _FIGURES = (
     "interest_income",
 )
 _OF_A_FIRST_CLOSE = ("opening_loans", "opening_defaults")
-_PERFORMING = pl.col("stage") < 3
+_PERFORMING = pl.col("stage") < Stage.DEFAULTED
 
 
 def _credited(*accounts: Account) -> pl.Expr:
@@ -87,29 +85,27 @@ def observe(
     )
     only_opens = previous is None and not any(summed["growth"]) and not any(summed["specific_provisions"])
     since = previous[0] if previous else opened - timedelta(days=1)
-    return {
-        "months": 0.0 if only_opens else months_between(since, as_of),
-        "categories": {row.pop("segment"): row for row in summed.iter_rows(named=True)},
-    }
+    categories = {row.pop("segment"): CategoryFigures(**row) for row in summed.iter_rows(named=True)}
+    return Observed(0.0 if only_opens else months_between(since, as_of), categories)
 
 
 def history_of(dates: Sequence[date], closes: Sequence[Observed], bank: str = "") -> History:
-    categories = sorted({category for close in closes for category in close["categories"]})
+    categories = sorted({category for close in closes for category in close.categories})
     names = (*_FIGURES, *_OF_A_FIRST_CLOSE)
     amounts = np.zeros((len(names), len(closes), len(categories), 1))
     places = {category: place for place, category in enumerate(categories)}
     for period, close in enumerate(closes):
-        for category, figures in close["categories"].items():
-            amounts[:, period, places[category], 0] = [figures.get(name, 0) for name in names]
-    months = np.array([close["months"] for close in closes], dtype=np.float64)
+        for category, figures in close.categories.items():
+            amounts[:, period, places[category], 0] = [getattr(figures, name) for name in names]
+    months = np.array([close.months for close in closes], dtype=np.float64)
     return History(tuple(dates), tuple(categories), (bank,), months, **dict(zip(names, amounts, strict=True)))
 
 
-def book_history(books: Books, specific_stages: Collection[int]) -> History:
-    """Every close that stands, in minor units, whether or not the book keeps a fund."""
-    opened = date.fromisoformat(books.required_close().facts["opened"])
-    closes = books.closes
-    positions, totals = books.positions(closes), books.totals(closes)
+def book_history(store: Store, specific_stages: Collection[int]) -> History:
+    """Every close that is not reversed, in minor units, whether or not the book keeps a fund."""
+    opened = store.required_close().closed.opened
+    closes = store.closes
+    positions, totals = store.positions(closes), store.totals(closes)
     observed, previous = [], None
     for close in closes:
         held, moved = positions.filter(number=close.number), totals.filter(number=close.number)

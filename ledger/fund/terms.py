@@ -6,10 +6,11 @@ from datetime import date
 
 import numpy as np
 
-from ledger.errors import Problems, counted
-from ledger.policy.dynamic import DynamicSettings, TriggerSettings
+from ledger.core.errors import Problems
+from ledger.findings import Code, Finding, counted
+from ledger.policy.fund import DynamicSettings, TriggerSettings
 from valuation.arrays import Floats, Ints
-from valuation.dynamic.cycle import (
+from valuation.fund.cycle import (
     LEVEL_MONTHS,
     GdpReadings,
     GdpRule,
@@ -17,9 +18,9 @@ from valuation.dynamic.cycle import (
     growth_on_a_year,
     read_gdp_rule,
 )
-from valuation.dynamic.history import History
-from valuation.dynamic.rule import BankThresholds, System, Terms
-from valuation.dynamic.systems import SYSTEMS
+from valuation.fund.history import History
+from valuation.fund.rule import BankThresholds, System, Terms
+from valuation.fund.systems import SYSTEMS
 
 
 def check_rates(settings: DynamicSettings, categories: Iterable[str], file: str, problems: Problems) -> None:
@@ -40,8 +41,8 @@ def check_rates(settings: DynamicSettings, categories: Iterable[str], file: str,
         problems.add(file, message, column="dynamic.categories")
 
 
-def idle_keys(settings: DynamicSettings, systems: Sequence[System]) -> list[str]:
-    """A warning of the keys that none of the systems reads. No error, since a policy may serve others too."""
+def unused_keys(settings: DynamicSettings, systems: Sequence[System]) -> list[Finding]:
+    """Warns of keys that none of the systems reads. It is no error: a policy may serve other systems too."""
     options = dict.fromkeys(option for system in SYSTEMS.values() for option in system.options)
     idle = [
         option
@@ -54,7 +55,11 @@ def idle_keys(settings: DynamicSettings, systems: Sequence[System]) -> list[str]
     if settings.trigger.downturns and not any(system.has_phases for system in systems):
         idle.append("trigger.downturns")
     titles = " or ".join(system.title for system in systems)
-    return [f"Warning: {titles} makes no use of {', '.join(idle)} in [dynamic]."] if idle else []
+    return (
+        [Finding(Code.UNUSED_KEYS, f"{titles} makes no use of {', '.join(idle)} in [dynamic].")]
+        if idle
+        else []
+    )
 
 
 def gdp_readings(trigger: TriggerSettings, dates: Sequence[date], problems: Problems) -> GdpReadings | None:

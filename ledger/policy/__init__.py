@@ -1,19 +1,20 @@
 """A policy: everything that a lender decides, as opposed to what its tape reports."""
 
+from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator
 
-from ledger.accounts import ChartLine
-from ledger.errors import BadInput
-from ledger.money import Currency
+from ledger.core.accounts import ChartLine
+from ledger.core.errors import BadInput
+from ledger.core.money import Currency
 from ledger.policy.capital import CapitalSettings
 from ledger.policy.chart import AccountSettings, chart_of
 from ledger.policy.curves import RiskFree
 from ledger.policy.default import DefaultSettings
-from ledger.policy.dynamic import DynamicSettings
+from ledger.policy.fund import DynamicSettings
 from ledger.policy.reading import TapeSettings
 from ledger.policy.risk import Ias39, Ifrs9, Pool, RiskSettings, Scenario, Staging
 from ledger.policy.section import AS_PATH, Attachment, Section, file_of
@@ -58,6 +59,11 @@ class Policy(Section):
         if scenarios and abs(total - 1) > 1e-9:
             raise ValueError(f"the weights sum to {total:.10g}, not 1")
         return scenarios
+
+    def read_from(self, name: str, text: str, attachments: Sequence[Attachment]) -> Self:
+        """The same settings, with the name, the text and the files that they came from."""
+        self._name, self._text, self._attachments = name, text, tuple(attachments)
+        return self
 
     @property
     def name(self) -> str:

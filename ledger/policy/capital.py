@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
-from ledger.accounts import STANDARD_CHART
+from ledger.core.accounts import STANDARD_CHART
 from ledger.policy.section import Count, Number, Section, Share
 from valuation.capital.exposures import RATINGS
 from valuation.capital.frameworks import FRAMEWORKS, Framework

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field
 
-from ledger.accounts import RESERVED_PREFIX, STANDARD_CHART, ChartLine, Kind
+from ledger.core.accounts import RESERVED_PREFIX, STANDARD_CHART, ChartLine, Kind
 from ledger.policy.section import Section
 
 _Label = Annotated[str, Field(min_length=1, max_length=200)]

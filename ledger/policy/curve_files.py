@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import polars as pl
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from ledger.policy.curves import RateCurve
 from ledger.policy.section import Attachment
-from valuation.bootstrap import bootstrap_par_yields
-from valuation.curves import Curve, ZeroCurve
-from valuation.transitions import default_curves
+from valuation.losses.curves import Curve, ZeroCurve
+from valuation.losses.par_yields import bootstrap_par_yields
+from valuation.losses.transitions import default_curves
 
 MATRIX_YEARS = 50
 # A month's end may follow a long weekend or a holiday, but older yields belong to another close.

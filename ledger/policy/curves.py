@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from ledger.policy.section import AS_PATH, Attachment, Number, Rate, Section, Share, file_of
-from valuation.curves import Curve
+from valuation.losses.curves import Curve
 
 Years = Annotated[list[Annotated[Number, Field(gt=0)]], Field(min_length=1)]
 Shares = Annotated[list[Share], Field(min_length=1)]

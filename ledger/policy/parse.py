@@ -10,7 +10,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ledger.errors import BadInput, Problems
+from ledger.core.errors import BadInput, Problems
+from ledger.findings import Code
 from ledger.policy import Policy
 from ledger.policy.section import Attachment, Attachments, FileLoader, Section
 
@@ -20,7 +21,7 @@ _DOTTED_KEY = rf"{_TOML_KEY}(?:\s*\.\s*{_TOML_KEY})*"
 
 def parse_policy(text: str, name: str, load: FileLoader) -> Policy:
     """`load` fetches the files that the policy names: from disk, or from the books that stored them."""
-    problems = Problems()
+    problems = Problems(Code.BAD_POLICY)
     try:
         keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -31,7 +32,7 @@ def parse_policy(text: str, name: str, load: FileLoader) -> Policy:
         try:
             return load(path, kind)
         except BadInput as error:
-            problems.extend([error.problems])
+            problems.extend(error.findings if error.problems.height else ())
             raise ValueError(
                 f"{path} has problems of its own" if error.problems.height else str(error)
             ) from None
@@ -44,8 +45,7 @@ def parse_policy(text: str, name: str, load: FileLoader) -> Policy:
             path = [str(part) for part in fault["loc"] if isinstance(part, str) and not part.startswith("<")]
             problems.add(name, _message(fault), line=line_of(text, path), column=".".join(path) or None)
     problems.raise_if_any()
-    policy._name, policy._text, policy._attachments = name, text, tuple(attachments.found)
-    return policy
+    return policy.read_from(name, text, attachments.found)
 
 
 def _message(fault: ErrorDetails) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Column, ColumnElement, Connection, Table, Text, cast, func, select
 
-from ledger.errors import Refused
+from ledger.core.errors import Refused
 
 Fetched = list[tuple[Column[object], str]]  # each column, with its cells as a JSON array
 

@@ -10,8 +10,10 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
-from ledger.errors import BadInput, Refused
+from ledger.core.errors import BadInput, Refused
 from ledger.store import schema
+
+__all__ = ["Connection", "Database", "NoBooks", "OlderSchema"]
 
 # How long to wait for another process's close to finish.
 PATIENCE_SECONDS = 600

@@ -1,13 +1,16 @@
 """Reads a batch's entries back, a part at a time."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import polars as pl
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from ledger.batch import Batch
-from ledger.seal import SEALED_COLUMNS
+from ledger.format.batch import Batch
+from ledger.format.entries import ENTRY_COLUMNS
+from ledger.store.book import numbers_and_dates
+from ledger.store.bulk import read_frame
 from ledger.store.columns import Fetched, Malformed, fetch_columns, frame_of
 from ledger.store.pages import PAGE_LOANS, page_of
 from ledger.store.tables import entries
@@ -15,11 +18,38 @@ from ledger.store.tables import entries
 _PLACE = pl.col("loan") * 2**32 + pl.col("sequence")
 
 
+@dataclass(frozen=True)
+class EntryFilter:
+    """Everything is by its number. An account may be on either side."""
+
+    loan: int | None = None
+    account: int | None = None
+    movement: int | None = None
+    stage: int | None = None
+    first_loan: int | None = None
+    last_loan: int | None = None
+
+    def conditions(self) -> list[ColumnElement[bool]]:
+        columns = entries.c
+        equal = {"loan": self.loan, "movement": self.movement, "stage": self.stage}
+        found = [columns[name] == value for name, value in equal.items() if value is not None]
+        if self.account is not None:
+            found.append((columns.debit == self.account) | (columns.credit == self.account))
+        if self.first_loan is not None:
+            found.append(columns.loan >= self.first_loan)
+        if self.last_loan is not None:
+            found.append(columns.loan <= self.last_loan)
+        return found
+
+
+EVERY_ENTRY = EntryFilter()
+
+
 def entries_of(
-    connection: Connection, batch: Batch, *conditions: ColumnElement[bool]
+    connection: Connection, batch: Batch, wanted: EntryFilter = EVERY_ENTRY
 ) -> Iterator[pl.DataFrame]:
     """In the order of their keys. A part holds the entries of one page of loans, and is never empty."""
-    return map(_in_order, _fetched(connection, entries.c.batch == batch.batch, *conditions))
+    return map(_in_order, _fetched(connection, entries.c.batch == batch.batch, *wanted.conditions()))
 
 
 def entries_read_ahead(connection: Connection, batch: Batch) -> Generator[pl.DataFrame, None, None]:
@@ -32,8 +62,30 @@ def entries_read_ahead(connection: Connection, batch: Batch) -> Generator[pl.Dat
             yield _in_order(part)
 
 
+def entries_after(
+    connection: Connection, batch: Batch, wanted: EntryFilter, loan: int, sequence: int, limit: int
+) -> pl.DataFrame:
+    """The next entries after one, in the order of their keys. `wanted` must rule out earlier loans."""
+    columns = entries.c
+    query = select(*(columns[name] for name in ENTRY_COLUMNS)).where(
+        columns.batch == batch.batch,
+        (columns.loan > loan) | (columns.sequence > sequence),
+        *wanted.conditions(),
+    )
+    return read_frame(connection, query.order_by(columns.loan, columns.sequence).limit(limit))
+
+
+def entries_of_one_loan(
+    connection: Connection, batches: Sequence[Batch], wanted: EntryFilter
+) -> pl.DataFrame:
+    """With the `number` and `date` of each entry's batch."""
+    known = numbers_and_dates(batches)
+    query = select(entries).where(entries.c.batch.in_(known["batch"].to_list()), *wanted.conditions())
+    return known.join(read_frame(connection, query), on="batch")
+
+
 def no_entries() -> pl.DataFrame:
-    return pl.DataFrame(schema=dict.fromkeys(SEALED_COLUMNS["entries"], pl.Int64))
+    return pl.DataFrame(schema=dict.fromkeys(ENTRY_COLUMNS, pl.Int64))
 
 
 def _fetched(connection: Connection, *conditions: ColumnElement[bool]) -> Iterator[Fetched]:
@@ -45,9 +97,7 @@ def _fetched(connection: Connection, *conditions: ColumnElement[bool]) -> Iterat
             raise Malformed(entries, "loan")
         # SQLite searches by this range even where a condition names one loan, so it is kept narrow.
         last = min((page_of(start) + 1) * PAGE_LOANS - 1, highest)
-        yield fetch_columns(
-            connection, entries, SEALED_COLUMNS["entries"], *conditions, loan.between(start, last)
-        )
+        yield fetch_columns(connection, entries, ENTRY_COLUMNS, *conditions, loan.between(start, last))
         start = connection.scalar(lowest.where(loan > last)) if last < highest else None
 
 

@@ -11,17 +11,16 @@ from typing import TypeVar
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from ledger.portfolio import ints
-from ledger.standing import PAGE_SCHEMA
-from ledger.tape.columns import completed
-from valuation.arrays import Ints
+from ledger.core.columns import completed
+from ledger.format.page import PAGE_SCHEMA
 
 # Part of the stored format: a loan's key says which page holds it.
 PAGE_LOANS = 32_768
 
 
-_Keys = TypeVar("_Keys", int, Ints)
+_Keys = TypeVar("_Keys", int, NDArray[np.int64])
 
 
 def page_of(loan: _Keys) -> _Keys:
@@ -36,7 +35,7 @@ def to_parquet(frame: pl.DataFrame) -> bytes:
 
 def encode_pages(loans: pl.DataFrame) -> dict[int, bytes]:
     """Rows keep their order within a page. Columns that are empty throughout it are left out."""
-    numbers = page_of(ints(loans, "loan"))
+    numbers = page_of(loans["loan"].to_numpy())
     starts = np.flatnonzero(np.diff(numbers, prepend=-1)).tolist()
     runs: dict[int, list[pl.DataFrame]] = {}
     for start, end in pairwise([*starts, loans.height]):

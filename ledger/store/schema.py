@@ -4,7 +4,7 @@ from pathlib import Path
 
 from sqlalchemy import Connection, inspect, text
 
-from ledger.errors import BadInput, Refused
+from ledger.core.errors import BadInput, Refused
 from ledger.store.tables import metadata
 
 # Listed here, oldest first, so that opening current books need not import Alembic. A test checks the list.

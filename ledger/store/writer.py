@@ -3,33 +3,31 @@
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from datetime import date
-from typing import Any
 
 import polars as pl
 from sqlalchemy import func, insert, select
 
-from ledger.accounts import FIRST_ADDED_ACCOUNT, STANDARD_CHART
-from ledger.batch import Batch, Kind, Recording, is_storable
-from ledger.errors import BadInput
-from ledger.policy import Policy
-from ledger.seal import SEALED_COLUMNS, Sealer, canonical_json
+from ledger.core.accounts import FIRST_ADDED_ACCOUNT, STANDARD_CHART, ChartLine
+from ledger.core.errors import BadInput
+from ledger.format.batch import Batch, Kind, Recording, is_storable
+from ledger.format.facts import CloseFacts, Facts, JournalFacts, PolicyFacts
+from ledger.format.seal import SEAL_VERSION, SEALED_COLUMNS, Sealer
 from ledger.store import tables
-from ledger.store.books import Books
+from ledger.store.book import Store
 from ledger.store.bulk import insert_frame
 from ledger.store.guards import lift_costly_guards
-from ledger.store.policies import store_policy
 from ledger.version import VERSION
 
 
 class BatchWriter:
     """For use within `Database.writing`, which makes this the only writer."""
 
-    def __init__(self, books: Books) -> None:
-        self._books = books
-        self._key = (books.connection.scalar(select(func.max(tables.batches.c.batch))) or 0) + 1
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self._key = (store.connection.scalar(select(func.max(tables.batches.c.batch))) or 0) + 1
         self._sealer = Sealer()
-        self._facts: dict[str, Any] = {}
-        self._lifted_guards = lift_costly_guards(books.connection)
+        self._policy: PolicyFacts | None = None
+        self._lifted_guards = lift_costly_guards(store.connection)
 
     def add(self, table: str, rows: pl.DataFrame) -> None:
         """Entries and loans may come in parts, in the order of their keys. Other tables come whole."""
@@ -37,23 +35,23 @@ class BatchWriter:
         if table not in ("entries", "loans"):
             rows = rows.sort(rows.columns)
         self._sealer.add(table, rows)
-        owner = {"book": self._books.key} if table in ("accounts", "loans") else {}
-        insert_frame(self._books.connection, tables.metadata.tables[table], rows, batch=self._key, **owner)
+        owner = {"book": self.store.key} if table in ("accounts", "loans") else {}
+        insert_frame(self.store.connection, tables.metadata.tables[table], rows, batch=self._key, **owner)
 
     def add_page(self, page: int, content: bytes) -> None:
         self._sealer.add_page(page, content)
-        self._books.connection.execute(
+        self.store.connection.execute(
             insert(tables.pages).values(batch=self._key, page=page, content=content)
         )
 
-    def adopt(self, policy: Policy) -> dict[str, int]:
-        """Stores the policy with the batch and opens its new accounts. Returns every account's number."""
-        self._facts["policy"] = store_policy(self._books.connection, policy)
-        known = {key: (number, kind) for number, key, kind, *_ in self._books.accounts().iter_rows()}
+    def adopt(self, policy: PolicyFacts, chart: Mapping[str, ChartLine]) -> dict[str, int]:
+        """Records the batch's policy and opens its new accounts. Returns every account's number."""
+        self._policy = policy
+        known = {key: (number, kind) for number, key, kind, *_ in self.store.accounts().iter_rows()}
         numbers = {line.key: int(account) for account, line in STANDARD_CHART.items()}
         numbers |= {key: number for key, (number, _) in known.items()}
         opened = []
-        for key, line in policy.chart.items():
+        for key, line in chart.items():
             if key not in known:
                 number = numbers.setdefault(key, max(FIRST_ADDED_ACCOUNT, max(numbers.values()) + 1))
                 opened.append({"account": number, "key": key, "kind": line.kind})
@@ -73,17 +71,18 @@ class BatchWriter:
         *,
         reason: str = "",
         reverses: int | None = None,
-        facts: Mapping[str, Any] | None = None,
+        journal: JournalFacts | None = None,
+        close: CloseFacts | None = None,
     ) -> Batch:
-        books = self._books
+        store = self.store
         if kind != "close" and not reason.strip():
             raise BadInput("A manual journal or a reversal needs a reason. Nothing was posted.")
         if not is_storable(reason + recording.user):
             raise BadInput("A reason and a user's name must be valid text, with no NUL character.")
-        previous = books.batches[-1] if books.batches else None
+        previous = store.batches[-1] if store.batches else None
         batch = Batch(
             batch=self._key,
-            book=books.key,
+            book=store.key,
             number=previous.number + 1 if previous else 1,
             kind=kind,
             date=day,
@@ -92,15 +91,15 @@ class BatchWriter:
             reason=reason,
             version=VERSION,
             reverses=reverses,
-            detail=canonical_json({**self._facts, **(facts or {})}),
+            detail=Facts(SEAL_VERSION, self._policy, journal, close).to_json(),
             seal="",
         )
         batch = replace(
             batch,
-            seal=self._sealer.seal(batch, books.name, books.currency, previous.seal if previous else ""),
+            seal=self._sealer.seal(batch, store.name, store.currency, previous.seal if previous else ""),
         )
-        books.connection.execute(insert(tables.batches).values(asdict(batch)))
+        store.connection.execute(insert(tables.batches).values(asdict(batch)))
         for statement in self._lifted_guards:
-            books.connection.exec_driver_sql(statement)
-        books.batches.append(batch)
+            store.connection.exec_driver_sql(statement)
+        store.batches.append(batch)
         return batch

@@ -5,11 +5,7 @@ from datetime import date
 
 import polars as pl
 
-from ledger.errors import Problems
-from ledger.money import LARGEST_TOTAL, Currency
-from ledger.policy import Policy
-from ledger.tape import Source
-from ledger.tape.columns import (
+from ledger.core.columns import (
     FINISHED,
     LIVE,
     LOAN_SCHEMA,
@@ -17,6 +13,10 @@ from ledger.tape.columns import (
     completed,
     covariate,
 )
+from ledger.core.errors import Problems
+from ledger.core.money import LARGEST_TOTAL, Currency
+from ledger.core.sheet import Source
+from ledger.policy import Policy
 
 Rule = tuple[str, pl.Expr, pl.Expr]  # the column to blame, the rows at fault, the message
 

@@ -5,17 +5,20 @@ from itertools import pairwise
 
 import polars as pl
 
-from ledger.accounts import Balance
-from ledger.errors import Problems
+from ledger.core.accounts import Balance
+from ledger.core.columns import IN_ARREARS, LIVE, LOAN_SCHEMA, OWED, completed
+from ledger.core.errors import Problems
+from ledger.core.sheet import Source
+from ledger.findings import Code
+from ledger.measurement.staging import WRITTEN_OFF
 from ledger.policy import Policy
-from ledger.staging import WRITTEN_OFF
-from ledger.tape import Source, Tape
+from ledger.store.book import Store
+from ledger.tape import Tape
 from ledger.tape.checks import Rule, apply_rules
-from ledger.tape.columns import IN_ARREARS, LIVE, LOAN_SCHEMA, OWED, completed
 
 _PRINCIPAL = Balance.PRINCIPAL.value
 # All that is needed of the last close's loans.
-REMEMBERED = [
+_REMEMBERED = [
     *("loan_id", "lent_on", "stage_reason", _PRINCIPAL),
     *("interest_paid", "total_written_off", "total_recovered"),
 ]
@@ -66,8 +69,8 @@ def check_continuity(
     old: pl.DataFrame, tape: pl.DataFrame, policy: Policy, source: Source, problems: Problems
 ) -> None:
     """`old` is a stored page and `tape` the new rows, row for row."""
-    loans = tape.with_columns(old.select(REMEMBERED).rename({"interest_paid": "paid_before"}))
-    apply_rules(loans, _rules(policy), source, problems)
+    loans = tape.with_columns(old.select(_REMEMBERED).rename({"interest_paid": "paid_before"}))
+    apply_rules(loans, _rules(policy), source, problems.under(Code.TAPES_DISAGREE))
 
 
 def check_history(tapes: Sequence[Tape], policy: Policy, problems: Problems) -> None:
@@ -89,3 +92,11 @@ def check_history(tapes: Sequence[Tape], policy: Policy, problems: Problems) -> 
         check_continuity(
             old, new, policy, Source(later.source.name, {**later.source.headers, **dated}), problems
         )
+
+
+def check_against_book(store: Store, tape: Tape, policy: Policy, problems: Problems) -> None:
+    """Finds the breaks with the latest close, without closing the tape."""
+    old = pl.concat(store.pages(store.required_close(), _REMEMBERED))
+    rows = completed(tape.rows, LOAN_SCHEMA).unique("loan_id")
+    new = old.select("loan_id").join(rows, on="loan_id", how="left", maintain_order="left")
+    check_continuity(old, new, policy, tape.source, problems)

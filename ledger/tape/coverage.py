@@ -6,15 +6,16 @@ from datetime import date
 
 import polars as pl
 
-from ledger.capital import check_capital
-from ledger.errors import BadInput, Problems, counted
-from ledger.measure import lacking
-from ledger.methods import METHODS, defaulted
+from ledger.capital.checks import check_capital
+from ledger.core.columns import LIVE, LOAN_SCHEMA, completed, covariate
+from ledger.core.errors import BadInput, Problems
+from ledger.core.sheet import Source
+from ledger.findings import Code, counted
+from ledger.measurement.loan_state import as_first_lent, first_sight
+from ledger.measurement.measure import lacking
+from ledger.measurement.methods import defaulted, method_of
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
-from ledger.portfolio import Portfolio
-from ledger.standing import as_first_lent, first_sight
-from ledger.tape import Source
-from ledger.tape.columns import LIVE, LOAN_SCHEMA, completed, covariate
 from ledger.tape.defaults import check_defaults
 from ledger.tape.schedules import check_schedules
 
@@ -43,7 +44,7 @@ def check_coverage(
 
 
 def _check_risk_free(as_of: date, policy: Policy, problems: Problems) -> None:
-    if policy.method != "economic":
+    if not method_of(policy).at_present_value:
         return
     for _, scenario in Portfolio.at(pl.DataFrame(), as_of, policy).scenarios():
         try:
@@ -60,7 +61,7 @@ def _check_origination(
     if regraded.height:
         renamed = Source(source.name, {**source.headers, "grade": source.header("origination_grade")})
         check_parameters(as_first_lent(regraded), as_of, policy, renamed, problems)
-    if METHODS[policy.method].amortised_cost:
+    if method_of(policy).amortised_cost:
         unsolved = loans.filter(pl.col("eir_spread").is_nan())
         problems.add_rows(
             source.name, unsolved, source.header("fee"), pl.lit("no effective rate fits this fee.")
@@ -80,6 +81,7 @@ def check_parameters(
     loans: pl.DataFrame, as_of: date, policy: Policy, source: Source, problems: Problems
 ) -> None:
     """`loans` are staged."""
+    problems = problems.under(Code.NO_PARAMETER)
     for name, missing in lacking(Portfolio.at(loans, as_of, policy)).items():
         unvalued = loans.filter(missing)
         if name == defaulted.INPUTS:

@@ -5,18 +5,20 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from ledger.errors import Problems, counted
-from ledger.methods.defaulted import all_inputs
+from ledger.core.errors import Problems
+from ledger.core.sheet import Source
+from ledger.core.stage import Stage
+from ledger.findings import counted
+from ledger.measurement.methods.defaulted import all_inputs
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
-from ledger.portfolio import Portfolio
-from ledger.tape import Source
 
 
 def check_defaults(
     loans: pl.DataFrame, as_of: date, policy: Policy, source: Source, problems: Problems
 ) -> None:
     """Adds what the policy's source and floor need of these staged, live tape rows, and they lack."""
-    loans = loans.filter(pl.col("booked_stage") == 3)
+    loans = loans.filter(pl.col("booked_stage") == Stage.DEFAULTED)
     for provisions, one in all_inputs(Portfolio.at(loans, as_of, policy)):
         unusable = loans.select("line", cell=one.cells.cast(pl.String)).filter(np.isnan(one.values))
         if not unusable.height:

@@ -5,17 +5,21 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from ledger.errors import Problems
-from ledger.money import to_minor
+from ledger.core.columns import FINISHED, HAS_TERMS, LOAN_SCHEMA, completed, covariate
+from ledger.core.errors import Problems
+from ledger.core.sheet import Sheet, Source
+from ledger.findings import Code
+from ledger.fund.close import check_fund
+from ledger.measurement.frames import flags
+from ledger.measurement.portfolio import loans_of, same_date
+from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
-from ledger.portfolio import flags, loans_of, same_date
-from ledger.tape import Sheet, Source, Tape
+from ledger.tape import Tape
 from ledger.tape.checks import check_columns, check_rows
-from ledger.tape.columns import FINISHED, HAS_TERMS, LOAN_SCHEMA, completed, covariate
 from ledger.tape.continuity import check_history
 from ledger.tape.coverage import check_coverage
-from valuation.accrual import roll
-from valuation.calendar import EARLIEST, LATEST
+from valuation.contracts.accrual import roll
+from valuation.contracts.calendar import EARLIEST, LATEST
 
 _ROWS_AT_ONCE = 250_000
 
@@ -29,13 +33,15 @@ def tapes_of(sheet: Sheet, as_of: date | None, policy: Policy, problems: Problem
     tapes, unread = [], problems.lines(source.name)
     for day, loans in _by_date(rows, as_of, source, problems):
         loans = loans.sort("loan_id", "line")
-        sound = check_rows(loans, day, policy, source, problems) & ~loans["line"].is_in(unread.implode())
+        sound = check_rows(loans, day, policy, source, problems.under(Code.BAD_ROW))
+        sound &= ~loans["line"].is_in(unread.implode())
         loans = loans.drop("as_of", "currency", strict=False)
         if "balance" not in loans:
             loans = loans.with_columns(balance=_contractual_balances(loans, sound, day, policy))
         check_coverage(loans if sound.all() else loans.filter(sound), day, policy, source, problems)
+        check_fund(loans, day, policy, problems.under(Code.NO_PARAMETER))
         derived = tuple(name for name in loans.columns if name not in rows)
-        tapes.append(Tape(source, loans, sheet.readings, sheet.notes, day, derived))
+        tapes.append(Tape(source, loans, sheet.readings, sheet.notes, sheet.synonyms, day, derived))
     check_history(tapes, policy, problems)
     return tapes
 

@@ -4,9 +4,10 @@ from datetime import date
 
 import polars as pl
 
-from ledger.errors import Problems
+from ledger.core.errors import Problems
+from ledger.core.sheet import Source
+from ledger.core.stage import Stage
 from ledger.policy import Policy
-from ledger.tape import Source
 
 
 def check_schedules(
@@ -21,7 +22,7 @@ def check_schedules(
     )
     loans, money, file = loans.join(plans, on="loan_id"), policy.money, policy.schedules.path
     excess = pl.col("balance") - pl.col("planned")
-    behind = (pl.col("days_past_due") > 0).fill_null(False) | (pl.col("booked_stage") == 3)
+    behind = (pl.col("days_past_due") > 0).fill_null(False) | (pl.col("booked_stage") == Stage.DEFAULTED)
     unmatched = (excess.abs() > pl.col("payments")) & ~(behind & (excess > 0))
     message = pl.format(
         "{} is owed, but the payments after {} in {} repay {}.",

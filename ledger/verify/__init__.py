@@ -3,19 +3,17 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
-from sqlalchemy import Connection, Row, select
-
-from ledger.errors import BadInput, Refused
-from ledger.money import Currency
-from ledger.store import tables
-from ledger.store.books import Books
+from ledger.core.errors import BadInput, Refused
+from ledger.findings import Code, Finding, texts_of
+from ledger.store.book import Store
+from ledger.store.database import Connection
 from ledger.store.guards import missing_guards
-from ledger.verify.chain import Chain, batch_of, stored_batches
+from ledger.store.orphans import orphans_in
+from ledger.store.raw import empty_stores, stored_batches
+from ledger.verify.chain import Chain, batch_of
 from ledger.verify.fault import Fault, unreadable_as_fault
 from ledger.verify.replay import replay_close
-from ledger.verify.strays import check_for_strays
 
 _Progress = Callable[[int, int], None] | None
 
@@ -56,47 +54,47 @@ def verify(
 
     `progress` hears how many of a book's batches are done, and how many it has.
     """
-    every = connection.execute(select(tables.books).order_by(tables.books.c.book)).all()
+    every = empty_stores(connection)
     # A book that is not found may have been renamed, which its seals will show.
     chosen = [book for book in every if book.name == name] or every
-    warnings: list[str] = []
-    verified = tuple(_verify_book(connection, book, replay, progress, warnings) for book in chosen)
+    warnings: list[Finding] = []
+    verified = tuple(_verify_book(book, replay, progress, warnings) for book in chosen)
     try:
         with unreadable_as_fault():
-            check_for_strays(connection)
+            for orphan in orphans_in(connection):
+                raise Fault(orphan)
     except Fault as fault:
         raise Refused(f"The database fails verification: {fault}.") from None
 
     wanted = [book for book in verified if name in (None, book.name)]
-    notes = [_place_of(expect, wanted)] if expect else []
+    notes = [Finding(Code.SEAL_FOUND, _place_of(expect, wanted))] if expect else []
     if not wanted:
         others = ", ".join(book.name for book in verified) or "none"
         raise BadInput(f'There is no book "{name or "main"}". The books here are: {others}.')
     if unguarded := missing_guards(connection):
-        warnings.append(f"Warning: the database no longer refuses changes to {', '.join(unguarded)}.")
-    return Verification(verified, (*notes, *warnings))
+        text = f"the database no longer refuses changes to {', '.join(unguarded)}."
+        warnings.append(Finding(Code.GUARD_MISSING, text))
+    return Verification(verified, texts_of([*notes, *warnings]))
 
 
 def _verify_book(
-    connection: Connection,
-    book: Row[*tuple[Any, ...]],
+    store: Store,
     replay: bool,
     progress: _Progress,
-    warnings: list[str],
+    warnings: list[Finding],
 ) -> VerifiedBook:
-    books = Books(connection, book.book, book.name, Currency(book.currency, book.decimals), [])
     number, replayed, differing = 1, 0, []
     try:
         with unreadable_as_fault():
-            rows = stored_batches(books)
+            rows = stored_batches(store)
             if not rows:
                 raise Fault("it is missing")
-            chain = Chain(books)
+            chain = Chain(store)
             for number, row in enumerate(rows, 1):
                 batch = batch_of(row, number)
                 chain.append(batch)
                 if replay and batch.kind == "close":
-                    if warning := replay_close(books, batch):
+                    if warning := replay_close(store, batch):
                         warnings.append(warning)
                         differing.append(number)
                     else:
@@ -106,10 +104,10 @@ def _verify_book(
     except Fault as fault:
         sound = {1: "", 2: " Batch 1 is sound."}.get(number, f" Batches 1 to {number - 1} are sound.")
         raise Refused(
-            f'The book "{book.name}" fails verification at batch {number}: {fault}.{sound}'
+            f'The book "{store.name}" fails verification at batch {number}: {fault}.{sound}'
         ) from None
-    seals = tuple(batch.seal for batch in books.batches)
-    return VerifiedBook(book.name, chain.entries, replayed, seals, tuple(differing))
+    seals = tuple(batch.seal for batch in store.batches)
+    return VerifiedBook(store.name, chain.entries, replayed, seals, tuple(differing))
 
 
 def _place_of(seal: str, books: list[VerifiedBook]) -> str:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import polars as pl
-from sqlalchemy.exc import DBAPIError
 
 from ledger.store.columns import Malformed
+from ledger.store.raw import QueryError
 
 
 class Fault(Exception):
@@ -15,14 +15,14 @@ class Fault(Exception):
 
 @contextmanager
 def unreadable_as_fault() -> Iterator[None]:
-    """Altered data can break any code that reads it, in any way. That is a finding, and not a crash."""
+    """Altered data can break any code that reads it, in any way. Report that, and do not crash."""
     try:
         yield
     except (Fault, MemoryError):
         raise
     except Malformed as error:
         raise Fault(error.cause) from None
-    except DBAPIError as error:
+    except QueryError as error:
         if error.connection_invalidated:
             raise
         raise Fault(f"its stored data cannot be read ({error.orig})") from None

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
-from ledger.accounts import Account, Balance
-from ledger.batch import NO_LOAN
-from ledger.money import Currency
-from ledger.portfolio import ints
-from ledger.positions import POSITION_KEYS, positions_of
-from ledger.seal import SEALED_COLUMNS
+from ledger.core.accounts import Account, Balance
+from ledger.core.money import Currency
+from ledger.format.batch import NO_LOAN
+from ledger.format.positions import POSITION_KEYS, positions_of
+from ledger.format.seal import SEALED_COLUMNS
+from ledger.measurement.frames import ints
 from ledger.verify.fault import Fault
 
 MISSING_OR_ADDED = "a loan that it brought into the book is missing, or one has been added"

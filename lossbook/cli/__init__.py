@@ -7,21 +7,21 @@ from typing import Annotated
 import typer
 
 from ledger.version import VERSION
-from lossbook.cli.app import app, report_app
+from lossbook.cli.app import app
 from lossbook.cli.output import note, standard_output
+from lossbook.cli.reports import report_app
 
 for _module in [
     "demo",
     "tapes",
     "valuing",
     "closing",
-    "statements",
     "audit",
     "export",
     "publishing",
     "recovery",
-    "dynamic",
-    "capital",
+    "fund",
+    "placement",
 ]:
     import_module(f"{__name__}.{_module}")
 app.add_typer(report_app, name="report")
@@ -51,7 +51,7 @@ def main(arguments: list[str] | None = None) -> None:
             with standard_output():
                 sys.stdout.flush()
     except Exception as error:
-        from ledger.errors import BadInput, LossbookError
+        from ledger.core.errors import BadInput, LossbookError
 
         if not isinstance(error, LossbookError):
             raise

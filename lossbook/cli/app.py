@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer.core import TyperGroup
 
 
-def group(help_text: str) -> typer.Typer:
+def group(help_text: str, kind: type[TyperGroup] = TyperGroup) -> typer.Typer:
     return typer.Typer(
+        cls=kind,
         help=help_text,
         no_args_is_help=True,
         add_completion=False,
@@ -23,7 +25,6 @@ def group(help_text: str) -> typer.Typer:
 app = group(
     "A loan-loss sub-ledger: value loans, post the journal, report the books. Start with `lossbook demo`."
 )
-report_app = group("Print a report on a book.")
 
 
 class Format(StrEnum):
@@ -40,7 +41,7 @@ STANDARD_OUTPUT = Path("-")
 def picture_path(path: Path | None) -> Path | None:
     """Checked as the option is read, so that a long simulation is not run in vain."""
     if path is not None and path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        from ledger.errors import BadInput
+        from ledger.core.errors import BadInput
 
         raise BadInput(f"{path} cannot be drawn: a chart's file must end in .png, .svg or .pdf.")
     return path

@@ -16,9 +16,9 @@ from lossbook.cli.app import (
     FromOption,
     OutputOption,
     ReasonOption,
+    ToOption,
     UserOption,
     app,
-    report_app,
     require_table_ending,
     safe_path,
 )
@@ -27,7 +27,7 @@ from lossbook.cli.output import (
     chosen_format,
     destination,
     emit,
-    emit_report,
+    emit_listing,
     note,
     progress_bar,
     say,
@@ -42,23 +42,40 @@ Part = Literal[
 ]
 
 
-@report_app.command("roll-forward")
-def roll_forward(
-    start: FromOption = None,
-    as_of: AsOfOption = None,
-    by_segment: Annotated[bool, typer.Option("--by-segment", help="Each segment apart.")] = False,
+@app.command()
+def journal(
+    loan: Annotated[str | None, typer.Option(metavar="ID", help="Only this loan.")] = None,
     account: Annotated[
-        str, typer.Option(metavar="KEY", help="Or loans.overlay, or undrawn_provision.")
-    ] = "loans.allowance",
+        str | None, typer.Option(metavar="KEY|CODE", help="Only this account's lines.")
+    ] = None,
+    movement: Annotated[str | None, typer.Option(metavar="NAME", help="Only this movement.")] = None,
+    stage: Annotated[int | None, typer.Option(min=1, max=3, help="Only this stage.")] = None,
+    batch: Annotated[int | None, typer.Option(metavar="N", help="Only this batch.")] = None,
+    start: FromOption = None,
+    end: ToOption = None,
+    standing: Annotated[bool, typer.Option("--standing", help="Leave out reversed closes.")] = False,
     as_recorded: AsRecordedOption = None,
     db: DbOption = None,
     book: BookOption = "main",
     format: FormatOption = None,
     output: OutputOption = None,
 ) -> None:
-    """The allowance from opening to closing, by movement and stage."""
-    options = {"start": start, "as_of": as_of, "by_segment": by_segment, "account": account}
-    emit_report("roll-forward", db, book, format, output, **options, as_recorded=as_recorded)
+    """List journal lines."""
+    from reports.journal.lines import journal
+
+    filters = {"loan": loan, "account": account, "movement": movement, "stage": stage, "batch": batch}
+    emit_listing(
+        journal,
+        db,
+        book,
+        format,
+        output,
+        **filters,
+        start=start,
+        end=end,
+        standing=standing,
+        as_recorded=as_recorded,
+    )
 
 
 @app.command()
@@ -86,12 +103,12 @@ def post(
     output: OutputOption = None,
 ) -> None:
     """Post a manual journal."""
-    from ledger.errors import counted
-    from lossbook.book import Book
+    from ledger.findings import counted
+    from lossbook.api.book import Book
     from reports.table import Table
 
-    books = Book(db, book, user=user)
-    result = books.post(file, reason, policy=policy, date_format=date_format, dry_run=dry_run)
+    store = Book(db, book, user=user)
+    result = store.post(file, reason, policy=policy, date_format=date_format, dry_run=dry_run)
     rows = result.summary
     fresh = rows.filter(already_posted=False)
     repeats = [
@@ -120,7 +137,7 @@ def reverse(
     user: UserOption = None,
 ) -> None:
     """Reverse a manual journal with mirror entries."""
-    from lossbook.book import Book
+    from lossbook.api.book import Book
 
     reversal = Book(db, book, user=user).reverse(batch, reason, as_of=as_of)
     tell_reversal(
@@ -140,13 +157,13 @@ def explain(
     output: OutputOption = None,
 ) -> None:
     """Why a loan stands where it does."""
-    from ledger.errors import BadInput
-    from lossbook.book import Book
-    from lossbook.dates import to_date
+    from ledger.core.errors import BadInput
+    from lossbook.api.book import Book, location_of
+    from lossbook.inputs.dates import to_date
     from reports.explain import explanation
 
-    with Book(db, book)._reading(as_recorded) as books:
-        parts = explanation(books, loan_id, as_of=to_date(as_of))
+    with location_of(Book(db, book)).reading(as_recorded) as store:
+        parts = explanation(store, loan_id, as_of=to_date(as_of))
     if part is None:
         _emit_parts(parts, chosen_format(format, output), output)
     elif part in parts:
@@ -182,7 +199,9 @@ def log(
     output: OutputOption = None,
 ) -> None:
     """List the batches, with who recorded each and its seal."""
-    emit_report("log", db, book, format, output, as_recorded=as_recorded)
+    from reports.journal.log import log
+
+    emit_listing(log, db, book, format, output, as_recorded=as_recorded)
 
 
 @app.command()
@@ -207,31 +226,33 @@ def policy(
     ] = None,
 ) -> None:
     """Print the policy of a past close, or compare it with another's."""
-    from ledger.errors import BadInput
-    from lossbook.book import Book
-    from lossbook.dates import to_date
-    from reports.policy_changes import policy_changes, policy_file
+    from ledger.core.errors import BadInput
+    from lossbook.api.book import Book, location_of
+    from lossbook.inputs.dates import to_date
+    from reports.journal.policy_changes import policy_changes, policy_file
 
     compare = changes or against is not None
     if (batch is not None and as_of) or (compare and file):
         raise BadInput("Give either BATCH or --as-of, and either --file or a comparison.")
     if output and (compare or file):
         require_table_ending(output, format)
-    with Book(db, book)._reading() as books:
+    with location_of(Book(db, book)).reading() as store:
         if batch is not None:
-            chosen = books.batch(batch)
+            chosen = store.batch(batch)
         else:
-            chosen = books.required_close(to_date(as_of)) if as_of else books.policy_batch
+            chosen = store.required_close(to_date(as_of)) if as_of else store.policy_batch
         if compare:
-            emit(policy_changes(books, chosen.number, against), format, output)
+            emit(policy_changes(store, chosen.number, against), format, output)
         elif file:
-            emit(policy_file(books, chosen, file), format, output)
+            emit(policy_file(store, chosen, file), format, output)
         elif format is not None:
             raise BadInput(
                 "A policy is printed as the TOML that it was. --format is for comparisons and files."
             )
         else:
-            _print_policy(books.policy(chosen).text, output)
+            from ledger.policy.stored import policy_of
+
+            _print_policy(policy_of(store, chosen).text, output)
 
 
 def _print_policy(text: str, output: Path | None) -> None:
@@ -256,8 +277,8 @@ def verify(
     book: Annotated[str | None, typer.Option(metavar="NAME", help="Only this book. Default: all.")] = None,
 ) -> None:
     """Check the seals, the totals and every loan against the entries."""
-    from ledger.errors import counted
-    from lossbook.book import Book
+    from ledger.findings import counted
+    from lossbook.api.book import Book
 
     with progress_bar("Verifying") as progress:
         result = Book(db, "main" if book is None else book).verify(
@@ -277,7 +298,7 @@ def verify(
 @app.command()
 def upgrade(db: DbOption = None) -> None:
     """Bring a database to the schema of this version."""
-    from lossbook.book import Book
+    from lossbook.api.book import Book
 
     upgraded = Book(db).upgrade()
     before, after = upgraded.before, upgraded.after

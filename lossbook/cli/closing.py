@@ -21,7 +21,7 @@ from lossbook.cli.app import (
 from lossbook.cli.output import after_posting, chosen_format, emit, progress_bar, tell_reversal
 
 if TYPE_CHECKING:
-    from lossbook.results import CloseResult
+    from lossbook.api.results import CloseResult
 
 
 @app.command()
@@ -46,7 +46,7 @@ def close(
     output: OutputOption = None,
 ) -> None:
     """Close a period: value every loan and post the changes."""
-    from lossbook.book import Book
+    from lossbook.api.book import Book
 
     with progress_bar("Closing") as progress:
         result = Book(db, book, user=user).close(
@@ -65,8 +65,8 @@ def close(
 def show_close(
     result: "CloseResult", book: str, dry_run: bool, format: Format | None, output: Path | None
 ) -> None:
-    from ledger.errors import counted
-    from reports.close_summary import summary_table
+    from ledger.findings import counted
+    from reports.statements.closes import summary_table
 
     closed, notes = result.summary.height, list(result.notes)
     if result.already_closed:
@@ -90,7 +90,7 @@ def reopen(
     user: UserOption = None,
 ) -> None:
     """Reverse the latest close, so that its date can be closed again."""
-    from lossbook.book import Book
+    from lossbook.api.book import Book
 
     reversal = Book(db, book, user=user).reopen(reason, batch=batch)
     text = f"Reversed the close in batch {reversal.reverses}. Its date can be closed again."

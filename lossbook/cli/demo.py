@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from lossbook.cli.app import app
-from lossbook.cli.output import emit_report, progress_bar, say
+from lossbook.cli.output import emit_listing, progress_bar, say
+from reports.catalog import report_named
 
 if TYPE_CHECKING:
     from lossbook.demo.folder import Demo
@@ -18,9 +19,9 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put it.")] = Path("lossbook-demo"),
 ) -> None:
     """Build and close a synthetic lender's books, and show the reports."""
-    from lossbook.book import Book
+    from lossbook.api.book import Book
+    from lossbook.api.publishing import write_pack
     from lossbook.demo import MONTHS, build_demo
-    from lossbook.publishing import write_pack
 
     with progress_bar("Closing a synthetic lender's books") as progress:
         built = build_demo(folder, progress)
@@ -29,7 +30,7 @@ def demo(
     say("No loan or figure here is real.")
     for report in ("closes", "balance-sheet", "income", "roll-forward"):
         say("\n")
-        emit_report(report, str(built.db), "main", None, None)
+        emit_listing(report_named(report).table, str(built.db), "main", None, None, None)
     say("\n")
     say(_what_next(built))
 

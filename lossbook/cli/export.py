@@ -48,9 +48,9 @@ def export(
     ] = None,
 ) -> None:
     """Write the journal for a general ledger, an auditor or another program."""
-    from ledger.errors import counted
-    from lossbook import exporting
-    from lossbook.book import Book
+    from ledger.findings import counted
+    from lossbook.api import exporting
+    from lossbook.api.book import Book
     from lossbook.files import check_output
 
     if output == STANDARD_OUTPUT:

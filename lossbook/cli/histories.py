@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lossbook.book import Book
+    from lossbook.api.book import Book
 
 
 def names_a_book(db: str | None, book: str) -> bool:
@@ -12,8 +12,8 @@ def names_a_book(db: str | None, book: str) -> bool:
 
 
 def file_or_book(history: Path | None, db: str | None, book: str) -> "Path | Book":
-    from ledger.errors import BadInput
-    from lossbook.book import Book
+    from ledger.core.errors import BadInput
+    from lossbook.api.book import Book
 
     if history and names_a_book(db, book):
         raise BadInput("Give either a history file or a book, not both.")

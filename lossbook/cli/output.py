@@ -34,7 +34,7 @@ def chosen_format(format: Format | None, output: Path | None) -> Format:
 
 
 def emit(table: "Table", format: Format | None = None, output: Path | None = None) -> None:
-    from ledger.errors import BadInput
+    from ledger.core.errors import BadInput
     from reports.formats import writer_of
 
     format = chosen_format(format, output)
@@ -61,7 +61,7 @@ def standard_output() -> Iterator[BinaryIO]:
         yield sys.stdout.buffer
         sys.stdout.flush()
     except OSError as error:
-        from ledger.errors import BadInput
+        from ledger.core.errors import BadInput
 
         # Python would try to flush again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -72,7 +72,7 @@ def standard_output() -> Iterator[BinaryIO]:
 @contextmanager
 def after_posting(notes: Sequence[str], seal: str | None) -> Iterator[None]:
     """Around the summary of batches that stand, whatever becomes of it. A dry run has no `seal`."""
-    from ledger.errors import BadInput
+    from ledger.core.errors import BadInput
 
     try:
         yield
@@ -91,18 +91,26 @@ def tell_reversal(text: str, seal: str) -> None:
         say(text)
 
 
-def emit_report(
-    name: str, db: str | None, book: str, format: Format | None, output: Path | None, **options: Any
+def emit_listing(
+    listing: Callable[..., "Table"],
+    db: str | None,
+    book: str,
+    format: Format | None,
+    output: Path | None,
+    as_recorded: int | None,
+    **options: Any,
 ) -> None:
-    from lossbook.book import Book
+    """A long table is read as it is written out, so that happens within its transaction."""
+    from lossbook.api.book import Book, location_of, typed_options
 
-    with Book(db, book)._table(name, **options) as table:
-        emit(table, format, output)
+    typed = typed_options(options)
+    with location_of(Book(db, book)).reading(as_recorded) as store:
+        emit(listing(store, **typed), format, output)
 
 
 def emit_charts(charts: Sequence["Chart"], path: Path) -> None:
     """Draws the charts as the panels of one picture, of the kind that the file's ending names."""
-    from ledger.errors import BadInput
+    from ledger.core.errors import BadInput
     from lossbook.files import written_whole
     from reports.formats.charts import write_charts
 

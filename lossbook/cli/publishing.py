@@ -22,8 +22,8 @@ def pack(
     book: BookOption = "main",
 ) -> None:
     """Write all the reports on a close to one file."""
-    from lossbook.book import Book
-    from lossbook.publishing import write_pack
+    from lossbook.api.book import Book
+    from lossbook.api.publishing import write_pack
 
     written = write_pack(Book(db, book), output, as_of=as_of, as_recorded=as_recorded)
     note(f"Wrote the pack for the close of {written.date} to {output}.")
@@ -39,7 +39,7 @@ def serve(
     book: BookOption = "main",
 ) -> None:
     """Browse the books in a web browser, read-only."""
-    from lossbook.book import Book
+    from lossbook.api.book import Book
     from lossbook.web.guard import Access
     from lossbook.web.server import serve
 

@@ -7,8 +7,6 @@ from typing import Annotated, Literal, TypeVar
 import typer
 
 from lossbook.cli.app import (
-    AsOfOption,
-    AsRecordedOption,
     BookOption,
     DbOption,
     FormatOption,
@@ -16,11 +14,10 @@ from lossbook.cli.app import (
     PlotOption,
     app,
     group,
-    report_app,
     safe_path,
 )
 from lossbook.cli.histories import file_or_book, names_a_book
-from lossbook.cli.output import emit, emit_charts, emit_report, note
+from lossbook.cli.output import emit, emit_charts, note
 
 recovery_app = group("Estimate recoveries on defaulted loans.")
 app.add_typer(recovery_app, name="recovery")
@@ -87,8 +84,8 @@ def curve(
     plot: PlotOption = None,
 ) -> None:
     """What is still to be recovered after each month of default, by the mortality method."""
-    from lossbook.recovery.histories import read_workouts
-    from reports.recovery_curve import Bootstrap, curve_charts, own_recoveries, recovery_curves
+    from lossbook.inputs.recovery.histories import read_workouts
+    from reports.recovery.curve import Bootstrap, curve_charts, own_recoveries, recovery_curves
 
     if by_loan and (months or groups or bootstrap):
         raise typer.BadParameter("--by-loan takes no --months, --group or --bootstrap.")
@@ -150,8 +147,8 @@ def fit(
     output: OutputOption = None,
 ) -> None:
     """Regress the recovery still to come on the loans' traits, at each of several months."""
-    from lossbook.recovery.fitting import fit_recovery, fit_recovery_rates
-    from lossbook.recovery.histories import read_workouts
+    from lossbook.api.recovery.fitting import fit_recovery, fit_recovery_rates
+    from lossbook.inputs.recovery.histories import read_workouts
 
     numbers, texts = _listed(covariates, str), _listed(categories, str)
     if response is not None:
@@ -205,7 +202,7 @@ def compare(
     plot: PlotOption = None,
 ) -> None:
     """Estimated provisions beside a regulator's, by month and security."""
-    from lossbook.recovery.estimates import compared
+    from lossbook.api.recovery.estimates import compared
 
     table, charts = compared(
         source, schedule, _listed(months, int), _listed(past_recovery, float), weighting, _pairs(constants)
@@ -213,20 +210,6 @@ def compare(
     if plot:
         emit_charts(charts, plot)
     emit(table, format, output)
-
-
-@report_app.command()
-def defaults(
-    as_of: AsOfOption = None,
-    by_loan: Annotated[bool, typer.Option("--by-loan", help="List each loan.")] = False,
-    as_recorded: AsRecordedOption = None,
-    db: DbOption = None,
-    book: BookOption = "main",
-    format: FormatOption = None,
-    output: OutputOption = None,
-) -> None:
-    """Defaulted loans by age and security, with their coverage."""
-    emit_report("defaults", db, book, format, output, as_of=as_of, by_loan=by_loan, as_recorded=as_recorded)
 
 
 def _listed(options: _Repeated, read: Callable[[str], _Item]) -> list[_Item]:

@@ -22,11 +22,9 @@ from lossbook.cli.output import chosen_format, emit, note, say
 if TYPE_CHECKING:
     import polars as pl
 
-    from lossbook.book import Book
-    from lossbook.checking import TapeCheck
+    from lossbook.api.book import Book
+    from lossbook.api.checking import TapeCheck
     from reports.table import Table
-
-_WARNINGS_SHOWN = 3  # of each kind
 
 
 @app.command()
@@ -49,9 +47,9 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a starter policy, with a tape's columns mapped."""
-    from ledger.errors import BadInput
+    from ledger.core.errors import BadInput
     from lossbook.files import require_ending, written_whole
-    from lossbook.starter import starter_policy
+    from lossbook.inputs.starter import starter_policy
 
     printing = output == STANDARD_OUTPUT
     if not printing:
@@ -91,8 +89,9 @@ def check(
     output: OutputOption = None,
 ) -> None:
     """Say how a tape is read, and everything wrong with it. Nothing is posted."""
-    from ledger.errors import BadInput, Problems, counted
-    from lossbook import checking
+    from ledger.core.errors import BadInput, Problems
+    from ledger.findings import Severity, counted
+    from lossbook.api import checking
 
     for written in (problems, output):
         _refuse_to_replace(written, tape, policy)
@@ -116,23 +115,22 @@ def check(
         emit(_totals_table(result), format, output)
     _tell(result)
     _write_findings(problems, result.problems, result.warnings)
-    found = Problems()
-    found.extend([result.problems])
+    found = Problems(findings=[one for one in result.findings if one.severity == Severity.ERROR])
     found.raise_if_any(f"All are in {problems}." if problems else "")
-    note(f"{result._name} has no problems, and {counted(result.warnings.height, 'warning')}.")
+    note(f"{result.file} has no problems, and {counted(result.warnings.height, 'warning')}.")
 
 
 def _book_to_compare(db: str | None, name: str | None) -> "Book | None":
-    from lossbook.book import Book
+    from lossbook.api.book import Book, location_of
 
     if name is not None:
         return Book(db, name)
-    with Book(db)._peeking() as books:
-        return Book(db) if books else None
+    with location_of(Book(db)).peeking() as store:
+        return Book(db) if store else None
 
 
 def _refuse_to_replace(written: Path | None, *inputs: Path | None) -> None:
-    from ledger.errors import BadInput
+    from ledger.core.errors import BadInput
 
     if (
         written
@@ -145,7 +143,7 @@ def _refuse_to_replace(written: Path | None, *inputs: Path | None) -> None:
 def _columns_table(result: "TapeCheck") -> "Table":
     from reports.table import Table
 
-    return Table(f"How {result._name} is read", result.columns, result._form[:1].upper() + result._form[1:])
+    return Table(f"How {result.file} is read", result.columns, result.form[:1].upper() + result.form[1:])
 
 
 def _totals_table(result: "TapeCheck") -> "Table":
@@ -158,18 +156,16 @@ def _totals_table(result: "TapeCheck") -> "Table":
 
 
 def _tell(result: "TapeCheck") -> None:
+    from ledger.findings import Severity
+
     note("")
     if result.ignored:
         note("Ignored: " + ", ".join(f'"{header}"' for header in result.ignored) + ".")
     for text in result.notes:
         note(text)
-    for (kind,), alike in result.warnings.group_by("kind", maintain_order=True):
-        shown = alike if kind == "other" else alike.head(_WARNINGS_SHOWN)
-        for line, column, message in shown.select("line", "column", "message").rows():
-            place = ", ".join(filter(None, (line and f"line {line}", column)))
-            note(": ".join(filter(None, ("Warning", place, message))))
-        if alike.height > shown.height:
-            note(f"  ... and {alike.height - shown.height:,} more like it. --problems FILE lists them.")
+    for finding in result.findings:
+        if finding.severity == Severity.WARNING:
+            note(str(finding) + " --problems FILE lists them all." * (finding.rows.height > 1))
 
 
 def _write_findings(

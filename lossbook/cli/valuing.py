@@ -26,15 +26,13 @@ def value(
     output: OutputOption = None,
 ) -> None:
     """Value a tape's loans, without books."""
-    from lossbook.cautions import closing_cautions
-    from lossbook.notes import notes_on
-    from lossbook.valuing import tape_on
-    from reports import valuation
+    from lossbook.api.valuing import tape_on
+    from reports.methods import valuation
 
-    loans, rules = tape_on(tape, policy, as_of)
+    loans, rules, findings = tape_on(tape, policy, as_of)
     show.emit((valuation.schedule if schedule else valuation.valuation)(loans, rules), format, output)
-    for text in (*notes_on([loans], [], rules), *closing_cautions(None, [loans], rules).values()):
-        show.note(text)
+    for finding in findings:
+        show.note(str(finding))
 
 
 @app.command()
@@ -50,17 +48,18 @@ def compare(
     output: OutputOption = None,
 ) -> None:
     """Value a tape under every method and formula. --plot draws profit by method."""
-    from lossbook.notes import notes_on
-    from lossbook.valuing import tape_on
-    from reports.comparison import comparison, profit_by_method, profit_charts
+    from ledger.findings import Code
+    from lossbook.api.valuing import tape_on
+    from reports.methods.comparison import comparison, profit_by_method, profit_charts
 
-    loans, rules = tape_on(tape, policy, as_of)
+    loans, rules, findings = tape_on(tape, policy, as_of)
     table = (profit_by_method if profit else comparison)(loans, rules)
     if plot:
         show.emit_charts(profit_charts(table if profit else profit_by_method(loans, rules)), plot)
     show.emit(table, format, output)
-    for text in notes_on([loans], [], rules):
-        show.note(text)
+    for finding in findings:
+        if finding.code != Code.NO_METHOD:
+            show.note(str(finding))
 
 
 @app.command()
@@ -74,10 +73,10 @@ def correction(
     output: OutputOption = None,
 ) -> None:
     """Show the correction factor F against the write-off probability."""
-    from lossbook.valuing import tape_on
-    from reports.correction import correction_charts, correction_curve
+    from lossbook.api.valuing import tape_on
+    from reports.methods.correction import correction_charts, correction_curve
 
-    table = correction_curve(*tape_on(tape, policy, as_of), at_fons_rate=fons)
+    table = correction_curve(*tape_on(tape, policy, as_of)[:2], at_fons_rate=fons)
     if plot:
         show.emit_charts(correction_charts(table), plot)
     show.emit(table, format, output)

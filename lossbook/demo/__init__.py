@@ -5,11 +5,11 @@ from pathlib import Path
 
 import polars as pl
 
-from ledger.errors import BadInput
-from lossbook.book import Book, Progress
+from ledger.core.errors import BadInput
+from lossbook.api.book import Book, Progress
+from lossbook.api.valuing import value
 from lossbook.demo.folder import USER, Demo, clear, label
 from lossbook.demo.lender import DOWNTURN, Lender
-from lossbook.valuing import value
 
 MONTHS = 24
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ledger.errors import BadInput
-from ledger.store.books import Books, book_names
+from ledger.core.errors import BadInput
+from ledger.store.book import Store, book_names
 from ledger.store.database import Database
 
 USER = "demo"
@@ -88,18 +88,18 @@ def _own_books(demo: Demo) -> Iterator[str]:
             return
         for name in book_names(connection):
             if name == "main":
-                yield from _own_batches(demo, Books.open(connection, name))
+                yield from _own_batches(demo, Store.open(connection, name))
             else:
                 yield f'the book "{name}"'
 
 
-def _own_batches(demo: Demo, books: Books) -> Iterator[str]:
+def _own_batches(demo: Demo, store: Store) -> Iterator[str]:
     """The demo suggests closing its spare tape, so that close is the demo's whoever ran it."""
     tapes = {tape.name for tape in demo.tapes}
     policies = set()
-    for batch in books.batches:
-        policy = batch.facts.get("policy", {}).get("digest")
-        synthetic = batch.kind == "close" and batch.facts["tape"]["name"] in tapes
+    for batch in store.batches:
+        policy = batch.facts.policy and batch.facts.policy.digest
+        synthetic = batch.kind == "close" and batch.closed.tape.name in tapes
         if batch.recorded_by == USER and (synthetic or batch.number == 1):
             policies.add(policy)
         elif not (synthetic and policy in policies):

@@ -7,11 +7,11 @@ are set aside (foot, filters), and each column is read as a whole (column).
 from collections.abc import Iterable
 from dataclasses import replace
 
-from ledger.errors import Problems
-from ledger.fields import Layout
-from ledger.money import Currency
+from ledger.core.errors import Problems
+from ledger.core.fields import Layout
+from ledger.core.money import Currency
+from ledger.core.sheet import Sheet
 from ledger.policy.reading import FileSettings
-from ledger.tape import Sheet
 from lossbook.reading.headers import folded, header_keys
 from lossbook.reading.request import Request
 from lossbook.reading.sheet import read_cells

@@ -7,7 +7,7 @@ from datetime import date
 
 import polars as pl
 
-from ledger.fields import Field, Holds
+from ledger.core.fields import Field, Holds
 from ledger.policy.reading import Cell
 from lossbook.reading.cells import as_text, emptied
 from lossbook.reading.dates import read_dates

@@ -8,7 +8,7 @@ import polars as pl
 
 from lossbook.reading.cells import as_text
 from lossbook.reading.spelling import DAY_FIRST, MONTH_FIRST, OPPOSITE, SERIAL, Known, Parsed, Question, first
-from valuation.calendar import EARLIEST, LATEST
+from valuation.contracts.calendar import EARLIEST, LATEST
 
 Dates = Mapping[str, date | None]
 

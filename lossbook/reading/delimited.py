@@ -14,7 +14,7 @@ from typing import NoReturn
 
 import polars as pl
 
-from ledger.errors import BadInput, Problems
+from ledger.core.errors import BadInput, Problems
 from lossbook.reading import limits
 from lossbook.reading.cells import Body, Cells, trimmed
 from lossbook.reading.encoding import Decoder

@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from lossbook.reading import limits
 
 BLOCK_BYTES = 16 * 2**20

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ledger.errors import Problems, counted
+from ledger.core.errors import Problems
+from ledger.findings import counted
 from lossbook.reading.cells import Body, Cells, as_text
 from lossbook.reading.column import read_column, word
-from lossbook.reading.foot import Places
+from lossbook.reading.footer import Places
 from lossbook.reading.headers import places_of
 from lossbook.reading.request import Request
 from lossbook.reading.spelling import Known

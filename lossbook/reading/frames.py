@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from lossbook.reading import limits
 from lossbook.reading.cells import Body, Cells, as_text, trimmed
 

@@ -6,8 +6,9 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ledger.errors import BadInput, Problems, counted
-from ledger.fields import Layout
+from ledger.core.errors import BadInput, Problems
+from ledger.core.fields import Layout
+from ledger.findings import counted
 from ledger.policy.reading import FileSettings
 from lossbook.reading import limits
 from lossbook.reading.cells import SPACES, Cells
@@ -151,9 +152,6 @@ def match_columns(cells: Cells, request: Request, problems: Problems) -> Matchin
             for name, message in faults or [(column, _absence(column, column, cells, request))]:
                 matching.lacking[column] = name
                 problems.add(cells.name, message.strip())
-    if matching.synonyms:
-        pairs = ", ".join(f'"{theirs}" as {ours}' for ours, theirs in matching.synonyms.items())
-        matching.notes.insert(0, f"Columns known by another name were read: {pairs}.")
     return matching
 
 

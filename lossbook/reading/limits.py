@@ -1,6 +1,6 @@
 """The most that is read, set above what lenders bring. docs/files.md states each."""
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 
 GIGABYTE = 10**9
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from ledger.errors import counted
-from ledger.fields import Field, Holds
-from ledger.money import LARGEST_AMOUNT, Currency
+from ledger.core.fields import Field, Holds
+from ledger.core.money import LARGEST_AMOUNT, Currency
+from ledger.findings import counted
 from lossbook.reading.cells import as_text
 from lossbook.reading.spelling import (
     BASIS_POINTS,

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ledger.fields import Field
+from ledger.core.fields import Field
 from lossbook.reading.numbers import Numbers
 from lossbook.reading.spelling import BASIS_POINTS, FRACTION, PERCENT, Known, Question, first
 

@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ledger.fields import Layout
-from ledger.money import Currency
+from ledger.core.fields import Layout
+from ledger.core.money import Currency
 from ledger.policy.reading import FileSettings
 
 

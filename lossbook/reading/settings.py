@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterator
 
-from ledger.fields import Field, Holds
+from ledger.core.fields import Field, Holds
 from ledger.policy.reading import Cell
 from lossbook.reading import spelling
 from lossbook.reading.column import policy_value

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from ledger.errors import Problems
-from ledger.tape import Sheet, Source
+from ledger.core.errors import Problems
+from ledger.core.sheet import Sheet, Source
 from lossbook.reading.cells import Body, Cells, as_text, quoted
 from lossbook.reading.column import policy_value, read_column
 from lossbook.reading.filters import filtered, filters_of, without_empty_rows
-from lossbook.reading.foot import Places, without_foot
+from lossbook.reading.footer import Places, without_footer
 from lossbook.reading.headers import match_columns
 from lossbook.reading.request import Request
 from lossbook.reading.settings import faults_in_settings
@@ -55,9 +55,9 @@ def read_cells(cells: Cells, request: Request, problems: Problems) -> Reading:
     body = cells.load(sorted(used))
     notes = [*cells.notes, *body.notes, *matching.notes]
     body, empty = without_empty_rows(body)
-    body, foot = without_foot(body, cells, places, request, problems)
+    body, footer = without_footer(body, cells, places, request, problems)
     body, unwanted = filtered(body, filters, places, request)
-    notes += [*empty, *foot, *unwanted]
+    notes += [*empty, *footer, *unwanted]
 
     headers = {
         column: " + ".join(cells.headers[place] for place in parts) for column, parts in places.items()
@@ -78,7 +78,9 @@ def read_cells(cells: Cells, request: Request, problems: Problems) -> Reading:
         column: values[column] for column in request.layout if column in values
     }
     ignored = tuple(header for place, header in enumerate(cells.headers) if header and place not in used)
-    return Reading(source, pl.DataFrame(rows), readings, tuple(notes), cells.form, accounts, ignored)
+    return Reading(
+        source, pl.DataFrame(rows), readings, tuple(notes), matching.synonyms, cells.form, accounts, ignored
+    )
 
 
 def _refuse_bad_settings(request: Request) -> None:

@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING, TypeAlias, cast
 
 import polars as pl
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from lossbook.reading import limits
 from lossbook.reading.cells import Cells
 from lossbook.reading.delimited import open_delimited

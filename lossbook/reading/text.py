@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ledger.fields import Field
+from ledger.core.fields import Field
 from lossbook.reading import limits
 from lossbook.reading.cells import as_text
 from lossbook.reading.headers import folded

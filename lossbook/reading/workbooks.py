@@ -10,7 +10,8 @@ import fastexcel
 import polars as pl
 import xlrd
 
-from ledger.errors import BadInput, counted
+from ledger.core.errors import BadInput
+from ledger.findings import counted
 from lossbook.reading import limits
 from lossbook.reading.cells import Body, Cells, as_text, trimmed
 from lossbook.reading.headers import Row, filled, find_header, folded, recognised

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from lossbook.reading import limits
 
 UNCALCULATED = "#FORMULA!"

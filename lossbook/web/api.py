@@ -9,12 +9,12 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field, create_model
 
-from ledger.errors import BadInput
-from ledger.store.books import Books, book_names
+from ledger.core.errors import BadInput
+from ledger.store.book import Store, book_names
 from lossbook.web import queries
 from lossbook.web.library import Library
 from lossbook.web.spool import Download
-from lossbook.web.views import VIEWS, Answer, View
+from lossbook.web.views import Answer, View
 from reports.formats import writer_of
 from reports.formats.tidy import write_json
 from reports.table import Table
@@ -76,16 +76,16 @@ def api_routes(library: Library) -> APIRouter:
     @router.get("/api/books", summary="Books", tags=["Tables"], operation_id="books")
     def every_book() -> BooksBody:
         with library.reading(queries.Query()) as first:
-            found = [Books.open(first.connection, name) for name in book_names(first.connection)]
+            found = [Store.open(first.connection, name) for name in book_names(first.connection)]
         listed = [
             BookBody(
-                name=books.name, currency=books.currency.code, closes=[str(c.date) for c in books.closes]
+                name=store.name, currency=store.currency.code, closes=[str(c.date) for c in store.closes]
             )
-            for books in found
+            for store in found
         ]
         return BooksBody(books=listed)
 
-    for name, view in VIEWS.items():
+    for name, view in library.views.items():
         _add_tables(router, library, name, view)
         _add_download(router, library, name, view)
     return router
@@ -93,12 +93,12 @@ def api_routes(library: Library) -> APIRouter:
 
 def _add_tables(router: APIRouter, library: Library, name: str, view: View) -> None:
     def tables(query: queries.Query) -> Response:
-        with library.reading(query) as books:
-            answer = view.answer(books, query)
+        with library.reading(query) as store:
+            answer = view.answer(store, query)
             bodies = b",".join(_table_json(*named) for named in answer.named(name).items())
         after = answer.page and answer.page.after
         # Pinned to the batches seen, so that a close between two requests cannot mix two lists.
-        place = {"as_recorded": books.batches[-1].number, "after": after}
+        place = {"as_recorded": store.batches[-1].number, "after": after}
         following = queries.address(f"/api/{name}", query.chosen() | place) if after else None
         body = b'{"tables":[%s],"next":%s}' % (bodies, json.dumps(following).encode())
         return Response(body, media_type=MEDIA_TYPES["json"])
@@ -146,8 +146,8 @@ def _add_download(router: APIRouter, library: Library, name: str, view: View) ->
         query = view.query(**request.chosen("format", "table"))
 
         def write(out: BinaryIO) -> None:
-            with library.reading(query) as books:
-                writer_of(request.format)(_whole(view.answer(books, query), name, request.table), out)
+            with library.reading(query) as store:
+                writer_of(request.format)(_whole(view.answer(store, query), name, request.table), out)
 
         # By the time that this is sent, the table's name is known to be one of ours.
         stem = "-".join(str(part) for part in dict.fromkeys((name, request.table, query.as_of)) if part)

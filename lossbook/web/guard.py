@@ -10,7 +10,7 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 
 _SHORTEST_TOKEN = 16
 

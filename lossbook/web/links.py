@@ -1,17 +1,16 @@
 """Where each figure leads: to a page whose total is that same figure."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
 
-from ledger.store.books import Books
+from ledger.store.book import Store
 from lossbook.web import queries
-from reports.account import Side
-from reports.balances import close_before, report_date
+from reports.dates import close_before, period_start, report_date
 from reports.formats.html import Link
-from reports.income import period_start
+from reports.journal.breakdown import Side
 from reports.table import STYLE, Table
 
 Row = Mapping[str, Any]
@@ -49,9 +48,9 @@ def _accounts_of_lines(table: Table, unnamed: list[str]) -> dict[tuple[str, str]
 
 
 def _statement(
-    books: Books, query: queries.Query, table: Table, spans: Mapping[str, tuple[date | None, date | None]]
+    store: Store, query: queries.Query, table: Table, spans: Mapping[str, tuple[date | None, date | None]]
 ) -> Link:
-    chart = books.accounts()
+    chart = store.accounts()
     kinds = dict(chart.select("key", "kind").iter_rows())
     profit = chart.filter(pl.col("kind").is_in(["revenue", "expense"]))["key"].to_list()
     covered = _accounts_of_lines(table, profit)
@@ -71,21 +70,21 @@ def _statement(
     return link
 
 
-def balance_sheet(books: Books, query: queries.Query, table: Table) -> Link:
-    prior = close_before(books, report_date(books, query.as_of))
-    return _statement(books, query, table, {"amount": (None, query.as_of), "prior": (None, prior)})
+def balance_sheet(store: Store, query: queries.Query, table: Table) -> Link:
+    prior = close_before(store, report_date(store, query.as_of))
+    return _statement(store, query, table, {"amount": (None, query.as_of), "prior": (None, prior)})
 
 
-def income(books: Books, query: queries.Span, table: Table) -> Link:
-    start = query.start or period_start(books, report_date(books, query.as_of))
+def income(store: Store, query: Any, table: Table) -> Link:
+    start = query.start or period_start(store, report_date(store, query.as_of))
     spans = {"amount": (start, query.as_of), "to_date": (None, query.as_of)}
     if start and not query.start:
-        spans["prior"] = (period_start(books, start - _DAY), start - _DAY)
-    return _statement(books, query, table, spans)
+        spans["prior"] = (period_start(store, start - _DAY), start - _DAY)
+    return _statement(store, query, table, spans)
 
 
-def trial_balance(books: Books, query: queries.Query, table: Table) -> Link:
-    prior = close_before(books, report_date(books, query.as_of))
+def trial_balance(store: Store, query: queries.Query, table: Table) -> Link:
+    prior = close_before(store, report_date(store, query.as_of))
     dates = {"balance": query.as_of} | ({"prior_balance": prior} if prior else {})
 
     def link(row: Row, column: str) -> str | None:
@@ -96,7 +95,7 @@ def trial_balance(books: Books, query: queries.Query, table: Table) -> Link:
     return link
 
 
-def roll_forward(books: Books, query: queries.RollForward, table: Table) -> Link:
+def roll_forward(store: Store, query: Any, table: Table) -> Link:
     stages = {"stage_1": 1, "stage_2": 2, "stage_3": 3, "total": None}
 
     def link(row: Row, column: str) -> str | None:
@@ -110,7 +109,7 @@ def roll_forward(books: Books, query: queries.RollForward, table: Table) -> Link
             if query.start is None:
                 return None
             span = {"as_of": query.start - _DAY}
-        return query.url("account", account=row["_account"], stage=stages[column], side="credit", **span)
+        return str(query.url("account", account=row["_account"], stage=stages[column], side="credit", **span))
 
     return link
 
@@ -133,10 +132,20 @@ def breakdown(query: queries.Query, chosen: Mapping[str, Any], side: Side) -> Li
     return link
 
 
-def loans_by(query: queries.Loans) -> Link:
+def loans_by(store: Store, query: Any, table: Table) -> Link:
     def link(row: Row, column: str) -> str | None:
         if column != "loans":
             return None
-        return query.url("loans", **({query.by or "": row["_key"]} if row[STYLE] == "line" else {}))
+        return str(query.url("loans", **({query.by or "": row["_key"]} if row[STYLE] == "line" else {})))
 
     return link
+
+
+# Reports whose figures lead somewhere. In any other, only loans and batches do.
+OF_REPORTS: dict[str, Callable[[Store, Any, Table], Link]] = {
+    "balance-sheet": balance_sheet,
+    "income": income,
+    "trial-balance": trial_balance,
+    "roll-forward": roll_forward,
+    "loans": loans_by,
+}

@@ -10,19 +10,18 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse, StreamingResponse
 from jinja2 import ChoiceLoader, PackageLoader
 
-from ledger.errors import BadInput
-from ledger.store.books import Books, book_names
+from ledger.core.errors import BadInput
+from ledger.store.book import Store, book_names
 from lossbook.web import links, queries
 from lossbook.web.api import MEDIA_TYPES
 from lossbook.web.library import Library
 from lossbook.web.spool import Download
-from lossbook.web.views import VIEWS, Answer, View
-from reports.balances import report_date, short_date
+from lossbook.web.views import Answer, View
+from reports.dates import short_date
 from reports.formats.charts import write_charts
 from reports.formats.html import TEMPLATES
 from reports.formats.text import printable
-from reports.pack import PACK_FORMATS
-from reports.pack_charts import CHARTS
+from reports.pack.document import PACK_FORMATS
 
 _TEMPLATES = TEMPLATES.overlay(
     loader=ChoiceLoader([PackageLoader("lossbook.web"), PackageLoader("reports.formats")]),
@@ -30,12 +29,17 @@ _TEMPLATES = TEMPLATES.overlay(
 )
 _REACHED_BY_LINKS = {"account", "batch", "loan", "search"}
 _OF_NO_PERIOD = {"log", "batch", "search"}
-_DEFAULT_STARTS = {"income": "Latest period", "roll-forward": "Opening"}
 
 
 def page_routes(library: Library) -> APIRouter:
     router = APIRouter(include_in_schema=False)
-    for name, view in VIEWS.items():
+    charts = {
+        key: draw
+        for view in library.views.values()
+        if view.report
+        for key, draw in view.report.charts.items()
+    }
+    for name, view in library.views.items():
         _add_page(router, library, name, view)
 
     @router.get("/")
@@ -48,13 +52,15 @@ def page_routes(library: Library) -> APIRouter:
 
     @router.get("/api")
     def api(request: Request, query: Annotated[queries.Query, Query()]) -> HTMLResponse:
-        with library.reading(query) as books:
-            return render("api.html", frame(books, "api", query) | {"paths": request.app.openapi()["paths"]})
+        with library.reading(query) as store:
+            return render(
+                "api.html", frame(library, store, "api", query) | {"paths": request.app.openapi()["paths"]}
+            )
 
     @router.get("/charts/{name}.svg")
     def chart(name: str, query: Annotated[queries.Span, Query()]) -> Response:
-        with library.reading(query) as books:
-            drawn = name in CHARTS and CHARTS[name](books, query.start, report_date(books, query.as_of))
+        with library.reading(query) as store:
+            drawn = name in charts and charts[name](store, query.chosen())
         if not drawn:
             raise BadInput(f'This book has no chart "{name}".')
         picture = io.BytesIO()
@@ -64,8 +70,8 @@ def page_routes(library: Library) -> APIRouter:
     @router.get("/pack.{format}")
     def pack(format: Literal["xlsx", "html"], query: Annotated[queries.Query, Query()]) -> StreamingResponse:
         def write(out: BinaryIO) -> None:
-            with library.reading(query) as books:
-                PACK_FORMATS[format](books, books.required_close(query.as_of), out)
+            with library.reading(query) as store:
+                PACK_FORMATS[format](store, store.required_close(query.as_of), out)
 
         stem = f"pack-{query.as_of}" if query.as_of else "pack"
         return Download(write, f"{stem}.{format}", MEDIA_TYPES.get(format, "text/html"))
@@ -75,13 +81,15 @@ def page_routes(library: Library) -> APIRouter:
 
 def _add_page(router: APIRouter, library: Library, name: str, view: View) -> None:
     def page(query: queries.Query) -> Response:
-        with library.reading(query) as books:
-            answer = view.answer(books, query)
+        with library.reading(query) as store:
+            answer = view.answer(store, query)
             if isinstance(query, queries.Search) and not query.after:
                 found = answer.tables[0].frame["loan_id"].to_list()
                 if found == [query.q.strip()]:
                     return RedirectResponse(query.url("loan", id=found[0]))
-            return render("view.html", frame(books, name, query) | _content(name, query, answer))
+            return render(
+                "view.html", frame(library, store, name, query) | _content(name, view, query, answer)
+            )
 
     page.__annotations__["query"] = Annotated[view.query, Query()]
     router.get(f"/{name}")(page)
@@ -91,31 +99,27 @@ def render(template: str, values: Mapping[str, Any], status: int = 200) -> HTMLR
     return HTMLResponse(_TEMPLATES.get_template(template).render(values), status)
 
 
-def frame(books: Books, name: str, query: queries.Query) -> dict[str, Any]:
+def frame(library: Library, store: Store, name: str, query: queries.Query) -> dict[str, Any]:
     """What surrounds every page: the menu, and the choice of book and period."""
-    close = books.close_at(query.as_of)
-    policy = books.policy(close) if close else None
-    absent = {
-        "scenarios": not (policy and policy.scenarios),
-        "capital": not (policy and policy.capital),
-        "dynamic-fund": not any("fund" in one.facts for one in books.closes),
-    }
-    dates = [one.date for one in books.closes]
+    close = store.close_at(query.as_of)
+    report = library.views[name].report if name in library.views else None
+    default_start = report.default_start if report else None
+    dates = [one.date for one in store.closes]
     starts = [day + timedelta(days=1) for day in dates[:-1] if query.as_of is None or day < query.as_of]
     start = getattr(query, "start", None)
-    picks = {"book", "as_of", "after", *(["start"] if name in _DEFAULT_STARTS else [])}
+    picks = {"book", "as_of", "after", *(["start"] if default_start else [])}
     return {
         "name": name,
         "query": query,
-        "book": books.name,
-        "books": book_names(books.connection),
+        "book": store.name,
+        "books": book_names(store.connection),
         "menu": {
             key: view.title
-            for key, view in VIEWS.items()
-            if key not in _REACHED_BY_LINKS and not absent.get(key)
+            for key, view in library.views.items()
+            if key not in _REACHED_BY_LINKS and (not view.report or view.report.applies_to(store, close))
         },
         "periods": None if name in _OF_NO_PERIOD else _choices("Latest", dates, query.as_of),
-        "starts": _choices(_DEFAULT_STARTS[name], starts, start) if name in _DEFAULT_STARTS else None,
+        "starts": _choices(default_start, starts, start) if default_start else None,
         "kept": parse_qsl(queries.address("", query.chosen(*picks))[1:], keep_blank_values=True),
     }
 
@@ -126,7 +130,7 @@ def _choices(default: str, days: list[date], chosen: date | None) -> list[tuple[
     return [("", default, chosen is None), *((str(day), short_date(day), day == chosen) for day in offered)]
 
 
-def _content(name: str, query: queries.Query, answer: Answer) -> dict[str, Any]:
+def _content(name: str, view: View, query: queries.Query, answer: Answer) -> dict[str, Any]:
     chosen = query.chosen("after")
     after = answer.page and answer.page.after
 
@@ -140,8 +144,7 @@ def _content(name: str, query: queries.Query, answer: Answer) -> dict[str, Any]:
     here = queries.address(f"/{name}", chosen)
     return {
         "answer": answer,
-        "heading": answer.heading
-        or (answer.tables[0].title if len(answer.tables) == 1 else VIEWS[name].title),
+        "heading": answer.heading or (answer.tables[0].title if len(answer.tables) == 1 else view.title),
         "link": answer.link or links.by_name(query),
         "download": download,
         "chart": chart,

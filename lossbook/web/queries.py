@@ -1,14 +1,15 @@
 """What may follow the question mark. An unknown name is refused, so that a typo never widens a figure."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 from urllib.parse import urlencode
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
-from ledger.errors import BadInput
-from lossbook.dates import to_date
-from reports.account import Side
+from ledger.core.errors import BadInput
+from lossbook.inputs.dates import to_date
+from reports.declaration import Report
+from reports.journal.breakdown import Side
 
 
 def _read_date(text: Any) -> date | None:
@@ -52,30 +53,6 @@ class Span(Query):
     start: Day = Field(None, description="The first day of the span.")
 
 
-class RollForward(Span):
-    by_segment: bool = False
-
-
-class ByLoan(Paged):
-    by_loan: bool = Field(False, description="A paged list with a row for each loan.")
-
-
-class Capital(ByLoan):
-    history: bool = Field(False, description="A row for each close.")
-
-
-class Fund(Query):
-    by_category: bool = False
-
-
-class Loans(Paged):
-    by: Literal["stage", "segment", "grade"] | None = Field(None, description="Sum the loans by this.")
-    finished: bool = Field(False, description="Also list loans that carry nothing.")
-    stage: Stage = None
-    segment: str | None = Field(None, description="Empty for loans with no segment.")
-    grade: str | None = Field(None, description="Empty for loans with no grade.")
-
-
 class Entries(Span):
     loan: str | None = None
     movement: str | None = Field(None, examples=["credit_risk"])
@@ -103,3 +80,14 @@ class Search(Paged):
 
 class Batch(Query):
     number: int
+
+
+def query_of(name: str, report: Report) -> type[Query]:
+    """The query of a report's page, from the options that it declares."""
+    own: dict[str, Any] = {
+        key: (Day if kind == date | None else kind, Field(default, description=option.help))
+        for key, (kind, default, option) in report.keywords.items()
+        if key not in Query.model_fields and not option.is_file
+    }
+    base = Paged if any(view.each_loan for view in report.views) else Query
+    return create_model(name.title().replace("-", ""), __base__=base, **own)

@@ -12,9 +12,9 @@ from fastapi.responses import JSONResponse
 from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 
-from ledger.errors import BadInput, LossbookError
+from ledger.core.errors import BadInput, LossbookError
 from ledger.version import VERSION
-from lossbook.book import Book
+from lossbook.api.book import Book, location_of
 from lossbook.web import queries
 from lossbook.web.api import api_routes
 from lossbook.web.guard import Access, Guard
@@ -68,8 +68,8 @@ def _error_response(library: Library, request: Request, error: Exception) -> Res
     for choice in (asked, {}):
         with suppress(LossbookError, ValidationError):
             query = queries.Query.model_validate(choice)
-            with library.reading(query) as books:
-                values |= frame(books, "error", query)
+            with library.reading(query) as store:
+                values |= frame(library, store, "error", query)
             break
     response = render("error.html", values, status)
     response.headers.update(headers or {})
@@ -78,7 +78,7 @@ def _error_response(library: Library, request: Request, error: Exception) -> Res
 
 def serve(book: Book, access: Access, port: int, announce: Callable[[str], None]) -> None:
     """Runs until interrupted. `announce` hears the address, once requests to it will be answered."""
-    with book._reading():
+    with location_of(book).reading():
         app = create_app(book, access)
     with _listening(access.host, port) as listener, suppress(KeyboardInterrupt):
         host = f"[{access.host}]" if ":" in access.host else access.host

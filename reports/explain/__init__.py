@@ -4,11 +4,13 @@ from datetime import date
 
 import polars as pl
 
-from ledger.errors import BadInput
-from ledger.standing import CARRIED, as_booked
-from ledger.store.books import Books
-from reports.dynamic_fund import fund_share_of_loan
+from ledger.core.errors import BadInput
+from ledger.format.page import CARRIED
+from ledger.measurement.loan_state import as_booked
+from ledger.policy.stored import policy_of
+from ledger.store.book import Store
 from reports.explain.allowance import allowance_tables
+from reports.explain.fund import fund_share_of_loan
 from reports.explain.history import history_tables
 from reports.explain.inputs import inputs
 from reports.explain.loan import LoanAtClose
@@ -17,22 +19,22 @@ from reports.formats.tidy import plain_csv
 from reports.table import STYLE, Table
 
 
-def explanation(books: Books, loan_id: str, *, as_of: date | None = None) -> dict[str, Table]:
+def explanation(store: Store, loan_id: str, *, as_of: date | None = None) -> dict[str, Table]:
     """The parts by name, in reading order. One that does not apply to the loan is left out."""
-    key = books.loan_key(loan_id)
-    close = books.required_close(as_of)
-    row = books.loan(close, key)
+    key = store.loan_key(loan_id)
+    close = store.required_close(as_of)
+    row = store.loan(close, key)
     if not row.height:
         raise BadInput(
-            f'The book "{books.name}" had no loan "{loan_id}" at its close of {close.date}. '
+            f'The book "{store.name}" had no loan "{loan_id}" at its close of {close.date}. '
             "`lossbook journal --loan ID` shows any later or reversed close that has it."
         )
     carried = row.select(CARRIED).item()
     loan = LoanAtClose(
-        books, close, row, as_booked(row, close.date, books.policy(close)) if carried else None
+        store, close, row, as_booked(row, close.date, policy_of(store, close)) if carried else None
     )
     parts = {"summary": summary(loan), "inputs": inputs(loan), **allowance_tables(loan)}
-    if carried and (share := fund_share_of_loan(books, close, row)):
+    if carried and (share := fund_share_of_loan(store, close, row)):
         parts["fund"] = share
     return parts | history_tables(loan)
 

@@ -3,11 +3,12 @@
 import numpy as np
 import polars as pl
 
-from ledger.accounts import Balance
-from ledger.measure import working
-from ledger.methods.method import Working
-from ledger.money import Currency, to_minor
-from ledger.positions import POSITION_AMOUNTS
+from ledger.core.accounts import Balance
+from ledger.core.money import Currency
+from ledger.format.positions import POSITION_AMOUNTS
+from ledger.measurement.measure import working
+from ledger.measurement.methods.method import Working
+from ledger.measurement.rounding import to_minor
 from reports.explain.loan import LoanAtClose
 from reports.table import STYLE, Table
 
@@ -33,7 +34,7 @@ def allowance_tables(loan: LoanAtClose) -> dict[str, Table]:
     tables = {"balances": _balances(loan)}
     if loan.portfolio is None:
         return tables
-    currency, worked = loan.books.currency, working(loan.portfolio)
+    currency, worked = loan.store.currency, working(loan.portfolio)
     booked = loan.cells[Balance.ALLOWANCE.value] - loan.cells["floor_top_up"]
     terms = _rounded(worked, booked)
     if "scenario" in terms:
@@ -66,10 +67,10 @@ def _balances(loan: LoanAtClose) -> Table:
         *((label, loan.cells[name], "line") for name, label in _NOT_CARRIED.items() if loan.cells[name]),
     ]
     layout = pl.DataFrame(lines, ["line", "amount", STYLE], orient="row")
-    layout = layout.with_columns(loan.books.currency.column("amount"))
+    layout = layout.with_columns(loan.store.currency.column("amount"))
     amounts = {name: loan.cells[column] or 0 for name, column in _BALANCES.items()}
     amounts["carrying_amount"] = principal + accrued + adjustment - allowance
-    frame = pl.DataFrame([amounts]).with_columns(map(loan.books.currency.column, amounts))
+    frame = pl.DataFrame([amounts]).with_columns(map(loan.store.currency.column, amounts))
     return Table("Balances", frame, headings={"line": " "}, layout=layout)
 
 
@@ -97,7 +98,7 @@ def _scenarios(worked: Working, terms: pl.DataFrame, currency: Currency) -> Tabl
 
 
 def _remarks(loan: LoanAtClose, total: int, booked: int) -> list[str]:
-    text, remarks = loan.books.currency.text, []
+    text, remarks = loan.store.currency.text, []
     if top_up := loan.cells["floor_top_up"]:
         remarks.append(
             f"The regulatory floor adds {text(top_up)}, for an allowance of {text(booked + top_up)}."

@@ -8,7 +8,7 @@ import numpy as np
 from ledger.policy.curves import RateCurve
 from ledger.policy.risk import ProvisionMatrix
 from reports.explain.loan import percent
-from valuation.curves import Steps
+from valuation.losses.curves import Steps
 
 _MOST_STEPS_SHOWN = 6
 

@@ -2,21 +2,20 @@
 
 import polars as pl
 
-from ledger.accounts import Balance
-from ledger.batch import Batch
-from ledger.store import tables
-from ledger.store.books import numbers_and_dates
-from ledger.store.columns import read_columns
+from ledger.core.accounts import Balance
+from ledger.format.batch import Batch
+from ledger.store.book import numbers_and_dates
+from ledger.store.entries import EntryFilter, entries_of_one_loan
 from reports.balances import sides
 from reports.explain.loan import LoanAtClose
-from reports.journal import MOVEMENT_KEYS
+from reports.journal.lines import MOVEMENT_KEYS
 from reports.table import Table
 
 _ALWAYS_SHOWN = (Balance.PRINCIPAL, Balance.ACCRUED_INTEREST, Balance.VALUE_ADJUSTMENT, Balance.ALLOWANCE)
 
 
 def history_tables(loan: LoanAtClose) -> dict[str, Table]:
-    closes = [close for close in loan.books.closes if close.date <= loan.close.date]
+    closes = [close for close in loan.store.closes if close.date <= loan.close.date]
     entries = _entries_in(loan, closes)
     entries = entries.with_columns(pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String))
     touched = {*entries["debit"], *entries["credit"]}
@@ -29,19 +28,16 @@ def history_tables(loan: LoanAtClose) -> dict[str, Table]:
 
 
 def _entries_in(loan: LoanAtClose, closes: list[Batch]) -> pl.DataFrame:
-    columns = tables.entries.c
-    own = (columns.batch.in_([close.batch for close in closes]), columns.loan == loan.cells["loan"])
-    rows = read_columns(loan.books.connection, tables.entries, columns.keys(), *own)
-    dated = numbers_and_dates(closes).join(rows, on="batch")
+    dated = entries_of_one_loan(loan.store.connection, closes, EntryFilter(loan=loan.cells["loan"]))
     return dated.with_columns(batch="number").sort("batch", "sequence")
 
 
 def _closes(loan: LoanAtClose, closes: list[Batch], balances: list[Balance]) -> Table:
     columns = ["booked_stage", "stage_reason", *(balance.value for balance in balances)]
-    found = [(close, loan.books.loan(close, loan.cells["loan"], columns)) for close in closes]
+    found = [(close, loan.store.loan(close, loan.cells["loan"], columns)) for close in closes]
     known = [(close, row) for close, row in found if row.height]
     rows = numbers_and_dates([close for close, _ in known]).hstack(pl.concat(row for _, row in known))
-    amounts = {balance.name.lower(): loan.books.currency.column(balance.value) for balance in balances}
+    amounts = {balance.name.lower(): loan.store.currency.column(balance.value) for balance in balances}
     return Table(
         "Balances at each close",
         rows.select(batch="number", date="date", stage="booked_stage", **amounts, reason="stage_reason"),
@@ -63,13 +59,13 @@ def _movements(loan: LoanAtClose, entries: pl.DataFrame, balances: list[Balance]
         .filter(pl.any_horizontal(pl.col(list(changes)) != 0))
     )
     return Table(
-        "Movements", rows.with_columns(map(loan.books.currency.column, changes)), totals=list(changes)
+        "Movements", rows.with_columns(map(loan.store.currency.column, changes)), totals=list(changes)
     )
 
 
 def _entries(loan: LoanAtClose, entries: pl.DataFrame) -> Table:
-    books = loan.books
-    keys = dict(books.accounts().select("account", "key").iter_rows())
+    store = loan.store
+    keys = dict(store.accounts().select("account", "key").iter_rows())
     frame = entries.select(
         "batch",
         "date",
@@ -77,8 +73,8 @@ def _entries(loan: LoanAtClose, entries: pl.DataFrame) -> Table:
         "movement",
         "stage",
         pl.col("debit", "credit").replace_strict(keys, return_dtype=pl.String),
-        books.currency.column("amount"),
+        store.currency.column("amount"),
     )
-    reversed_closes = len(books.live_batches) < len(books.batches)
+    reversed_closes = len(store.live_batches) < len(store.batches)
     note = "Reversed closes are left out. `lossbook journal --loan ID` lists their entries too."
     return Table("Entries", frame, notes=(note,) if reversed_closes else ())

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from ledger.fields import Holds
+from ledger.core.columns import TAPE_FIELDS, covariate
+from ledger.core.fields import Holds
+from ledger.measurement.methods import method_of
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy.risk import Logit, Parameters, ProvisionMatrix
-from ledger.portfolio import Portfolio
-from ledger.tape.columns import TAPE_FIELDS, covariate
 from reports.explain.figures import Figure, of_curve, of_matrix, of_rate, of_steps, plain, single
 from reports.explain.loan import LoanAtClose
 from reports.table import STYLE, Table
@@ -63,14 +64,14 @@ def _cell(loan: LoanAtClose, name: str) -> Figure:
     cell = loan.cells[covariate(name)]
     holds = TAPE_FIELDS[name].holds if name in TAPE_FIELDS else None
     if holds == Holds.MONEY:
-        return single(loan.books.currency.text(cell), f"{loan.books.currency.decimal(cell):f}")
+        return single(loan.store.currency.text(cell), f"{loan.store.currency.decimal(cell):f}")
     if holds == Holds.RATE:
         return of_rate(cell)
     return single(str(cell), plain(cell) if isinstance(cell, float) else None)
 
 
 def _cell_source(loan: LoanAtClose, name: str) -> str:
-    header, settings = loan.close.facts["tape"]["headers"].get(name), loan.policy.tape
+    header, settings = loan.close.closed.tape.headers.get(name), loan.policy.tape
     if header is not None:
         # The books keep a cell as it was understood, so they cannot tell that it was empty.
         if name in settings.defaults:
@@ -90,7 +91,7 @@ def _from_the_policy(loan: Portfolio) -> Iterator[Input]:
     if scenario and scenario.factor and not loan.parameter("pd").missing()[0]:
         source = f"[scenarios.{loan.scenario}]: factor {scenario.factor}, correlation {scenario.correlation}"
         yield "scenario_pd", of_steps(loan.pd), source
-    if policy.method == "economic":
+    if method_of(policy).at_present_value:
         own = scenario is not None and scenario.risk_free is not None
         risk_free = scenario.risk_free if scenario and own else policy.risk_free
         if risk_free is not None:

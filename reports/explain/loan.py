@@ -6,15 +6,16 @@ from typing import Any
 
 import polars as pl
 
-from ledger.batch import Batch
+from ledger.format.batch import Batch
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
-from ledger.portfolio import Portfolio
-from ledger.store.books import Books
+from ledger.policy.stored import policy_of
+from ledger.store.book import Store
 
 
 @dataclass(frozen=True)
 class LoanAtClose:
-    books: Books
+    store: Store
     close: Batch
     row: pl.DataFrame  # of the close's stored page
     portfolio: Portfolio | None  # None once the loan is finished, when there is nothing to value
@@ -25,12 +26,12 @@ class LoanAtClose:
 
     @property
     def policy(self) -> Policy:
-        return self.books.policy(self.close)
+        return policy_of(self.store, self.close)
 
     @property
     def tape_line(self) -> str | None:
         line = self.cells["line"]
-        return None if line is None else f"{self.close.facts['tape']['name']} line {line}"
+        return None if line is None else f"{self.close.closed.tape.name} line {line}"
 
 
 def percent(rate: float) -> str:

@@ -4,9 +4,10 @@ from datetime import datetime
 
 import polars as pl
 
-from ledger.methods import METHODS
-from ledger.tape.columns import REVOLVING
-from reports.balances import long_date, subtitle
+from ledger.core.columns import REVOLVING
+from ledger.core.stage import Stage
+from ledger.measurement.methods import method_of
+from reports.dates import long_date, subtitle
 from reports.explain.loan import LoanAtClose, percent
 from reports.table import STYLE, Table
 
@@ -29,12 +30,12 @@ _SCHEMA = {
 
 
 def summary(loan: LoanAtClose) -> Table:
-    close, cells, method = loan.close, loan.cells, METHODS[loan.policy.method]
-    revolving = loan.row.select(REVOLVING).item() and cells["booked_stage"] != 3
+    close, cells, method = loan.close, loan.cells, method_of(loan.policy)
+    revolving = loan.row.select(REVOLVING).item() and cells["booked_stage"] != Stage.DEFAULTED
     items = {
         "Close": f"batch {close.number}, recorded at {close.recorded_at} by {close.recorded_by}",
         "Seal": close.seal,
-        "Tape": loan.tape_line or f"not on {close.facts['tape']['name']}",
+        "Tape": loan.tape_line or f"not on {close.closed.tape.name}",
         "Policy": f"{loan.policy.name}, stored with batch {close.number}",
         "Method": method.title + ("; a revolving loan is valued by the pool model" if revolving else ""),
         "Segment": cells["booked_segment"],
@@ -51,14 +52,14 @@ def summary(loan: LoanAtClose) -> Table:
     return Table(
         f"Loan {cells['loan_id']}",
         pl.DataFrame([_record(loan)], _SCHEMA),
-        subtitle(loan.books, f"at {long_date(close.date)}"),
+        subtitle(loan.store, f"at {long_date(close.date)}"),
         layout=pl.DataFrame(rows, ["item", "value", STYLE], orient="row"),
     )
 
 
 def _record(loan: LoanAtClose) -> dict[str, object]:
     close, cells = loan.close, loan.cells
-    at_cost = loan.portfolio is not None and METHODS[loan.policy.method].amortised_cost
+    at_cost = loan.portfolio is not None and method_of(loan.policy).amortised_cost
     return {
         "loan_id": cells["loan_id"],
         "batch": close.number,
@@ -66,7 +67,7 @@ def _record(loan: LoanAtClose) -> dict[str, object]:
         "recorded_at": datetime.fromisoformat(close.recorded_at),
         "user": close.recorded_by,
         "seal": close.seal,
-        "tape": close.facts["tape"]["name"],
+        "tape": close.closed.tape.name,
         "line": cells["line"],
         "policy": loan.policy.name,
         "method": loan.policy.method,

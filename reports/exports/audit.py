@@ -4,8 +4,8 @@ from datetime import datetime
 
 import polars as pl
 
-from ledger.batch import Batch
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
+from ledger.format.batch import Batch
 from reports.exports.extract import Extract, Rendered
 from reports.exports.wording import LINE_DESCRIPTION, batch_title, csv_parts, reference
 
@@ -23,13 +23,13 @@ def render(extract: Extract, *, year_end: int = 12) -> Rendered:
         for batch in extract.batches
         for lines in extract.journals(batch)
     )
-    header = _fields(extract, extract.books.batches[0], year_end)
+    header = _fields(extract, extract.store.batches[0], year_end)
     return Rendered(csv_parts(header, frames), extract.file_name("GL_Detail", "csv"))
 
 
 def _fields(extract: Extract, batch: Batch, year_end: int) -> dict[str, pl.Expr]:
-    books, day, recorded = extract.books, batch.date, datetime.fromisoformat(batch.recorded_at)
-    is_reversed = any(later.reverses == batch.number for later in books.batches)
+    store, day, recorded = extract.store, batch.date, datetime.fromisoformat(batch.recorded_at)
+    is_reversed = any(later.reverses == batch.number for later in store.batches)
     reversal = _IS_A_REVERSAL if batch.reverses else _IS_REVERSED if is_reversed else None
     return {
         "Journal_ID": reference(pl.col("batch"), "journal"),
@@ -37,14 +37,14 @@ def _fields(extract: Extract, batch: Batch, year_end: int) -> dict[str, pl.Expr]
         "JE_Header_Description": pl.lit(batch_title(batch)),
         "JE_Line_Description": LINE_DESCRIPTION,
         "Source": pl.lit(batch.kind),
-        "Business_Unit_Code": pl.lit(books.name),
+        "Business_Unit_Code": pl.lit(store.name),
         "Effective_Date": pl.lit(f"{day:%Y%m%d}"),
         "Fiscal_Year": pl.lit(day.year + (day.month > year_end)),
         "Period": pl.lit(f"M{(day.month - year_end - 1) % 12 + 1}"),
         "GL_Account_Number": pl.col("code"),
-        "Amount": books.currency.column(pl.col("amount").abs()),
+        "Amount": store.currency.column(pl.col("amount").abs()),
         "Amount_Credit_Debit_Indicator": (pl.col("amount") > 0).replace_strict({True: "D", False: "C"}),
-        "Amount_Currency": pl.lit(books.currency.code),
+        "Amount_Currency": pl.lit(store.currency.code),
         "Entered_By": pl.lit(batch.recorded_by),
         "Entered_Date": pl.lit(f"{recorded:%Y%m%d}"),
         "Entered_Time": pl.lit(f"{recorded:%H%M}"),

@@ -17,7 +17,7 @@ def render(extract: Extract) -> Rendered:
 
 
 def _content(extract: Extract) -> Iterator[bytes]:
-    ledger, currency = outline(extract), extract.books.currency
+    ledger, currency = outline(extract), extract.store.currency
     posting = pl.format("  {}  {}\n", "path", priced(currency))
     yield text_of(pl.select(title=pl.lit(ledger.title)), 'option "title" ' + _string(pl.col("title")))
     yield f'\noption "operating_currency" "{currency.code}"\n\n'.encode()

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import polars as pl
 
-from ledger.accounts import ChartLine
-from ledger.batch import Batch
-from ledger.errors import BadInput
-from ledger.store.books import Books
-from reports.balances import check_span, sides
-from reports.journal import JournalFilter, journal_lines
+from ledger.core.accounts import ChartLine
+from ledger.core.dates import check_span
+from ledger.core.errors import BadInput
+from ledger.format.batch import Batch
+from ledger.store.book import Store
+from reports.balances import sides
+from reports.journal.lines import JournalFilter, journal_lines
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Selection:
 class Extract:
     """`batches` are in the order of recording. `chart` gives codes and names in place of the book's own."""
 
-    def __init__(self, books: Books, selection: Selection, chart: Mapping[str, ChartLine]) -> None:
-        self.books = books
+    def __init__(self, store: Store, selection: Selection, chart: Mapping[str, ChartLine]) -> None:
+        self.store = store
         self.selection = selection
-        self.batches = _selected(books, selection)
+        self.batches = _selected(store, selection)
         self._chart = chart
 
     @cached_property
@@ -54,7 +55,7 @@ class Extract:
 
         Accounts that share a code are one account to the receiver. `code_name` is the name of the first.
         """
-        own = self.books.accounts().rename({"account": "number", "key": "account"})
+        own = self.store.accounts().rename({"account": "number", "key": "account"})
         labels = {
             label: pl.col("account").replace_strict(
                 {key: getattr(line, label) for key, line in self._chart.items()}, default=pl.col(label)
@@ -69,12 +70,12 @@ class Extract:
         """The batches behind the opening balances. Batches that were picked by number have none."""
         if self.selection.by_number or self.selection.start is None:
             return []
-        return [batch for batch in self.books.live_batches if batch.date < self.selection.start]
+        return [batch for batch in self.store.live_batches if batch.date < self.selection.start]
 
     @property
     def span(self) -> tuple[date, date]:
         """As asked; an open end is the date of the first or the last batch."""
-        dates = [batch.date for batch in self.batches or self.books.batches]
+        dates = [batch.date for batch in self.batches or self.store.batches]
         end = self.selection.end or max(*dates, self.selection.start or date.min)
         return self.selection.start or min(*dates, end), end
 
@@ -88,12 +89,12 @@ class Extract:
     def balances(self, batches: Sequence[Batch]) -> pl.DataFrame:
         """The accounts that these batches touch, with debits less credits as `amount`."""
         net = (pl.col("debit") - pl.col("credit")).sum()
-        sums = sides(self.books.totals(batches)).group_by(number="account").agg(amount=net)
+        sums = sides(self.store.totals(batches)).group_by(number="account").agg(amount=net)
         return self.accounts.join(sums, on="number", maintain_order="left")
 
     def is_manual(self, batch: Batch) -> bool:
         """Whether it is a manual journal, or the reversal of one."""
-        return (self.books.batch(batch.reverses) if batch.reverses else batch).kind == "manual"
+        return (self.store.batch(batch.reverses) if batch.reverses else batch).kind == "manual"
 
     def require_complete(self, what: str) -> None:
         if self.selection.standing:
@@ -106,7 +107,7 @@ class Extract:
         the batch and `line` within the journal. `amount` is debit less credit, in minor units.
         """
         done = 0
-        for part in journal_lines(self.books, JournalFilter(batch=batch.number)):
+        for part in journal_lines(self.store, JournalFilter(batch=batch.number)):
             row, journal = pl.int_range(pl.len()), pl.col("journal")
             lines = (
                 part.join(self.accounts, on="account", how="left", maintain_order="left")
@@ -120,17 +121,17 @@ class Extract:
             yield lines
 
 
-def _selected(books: Books, selection: Selection) -> list[Batch]:
+def _selected(store: Store, selection: Selection) -> list[Batch]:
     check_span(selection.start, selection.end)
     if selection.batch is not None:
         if selection.after is not None:
             raise BadInput("Give --batch for one batch or --after for all later ones, not both.")
-        batch = books.batch(selection.batch)
+        batch = store.batch(selection.batch)
         if not selection.spans(batch):
             raise BadInput(f"Batch {batch.number} is dated {batch.date}, which is outside the span.")
         return [batch]
-    after = books.batch(selection.after).number if selection.after else 0
-    batches = [batch for batch in books.batches if batch.number > after and selection.spans(batch)]
+    after = store.batch(selection.after).number if selection.after else 0
+    batches = [batch for batch in store.batches if batch.number > after and selection.spans(batch)]
     if not selection.standing:
         return batches
     # A reversal stays if its close is not here, as the receiver may have that close already.

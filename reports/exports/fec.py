@@ -6,10 +6,10 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from ledger.accounts import Account, Balance
-from ledger.batch import Batch
-from ledger.errors import BadInput
-from ledger.money import Currency
+from ledger.core.accounts import Account, Balance
+from ledger.core.errors import BadInput
+from ledger.core.money import Currency
+from ledger.format.batch import Batch
 from reports.exports.extract import Extract, Rendered
 from reports.exports.wording import escaped, reference
 from reports.formats.tidy import inert
@@ -50,7 +50,7 @@ def render(extract: Extract, *, siren: str | None = None) -> Rendered:
 
 
 def _content(extract: Extract) -> Iterator[bytes]:
-    currency, written = extract.books.currency, 0
+    currency, written = extract.store.currency, 0
     yield "\t".join(FIELDS).encode() + b"\r\n"
     for lines in _brought_forward(extract):
         written = 1
@@ -105,8 +105,8 @@ def _brought_forward(extract: Extract) -> Iterator[pl.DataFrame]:
 
 def _opening_balances(extract: Extract, eve: date) -> Iterator[pl.DataFrame]:
     """`loan_id account amount`: what each loan carries, and then the other accounts."""
-    close = extract.books.close_at(eve)
-    for page in extract.books.pages(close, ["loan_id", *_LOAN_ACCOUNTS]) if close else ():
+    close = extract.store.close_at(eve)
+    for page in extract.store.pages(close, ["loan_id", *_LOAN_ACCOUNTS]) if close else ():
         signed = page.with_columns(pl.col(balance.value) * balance.sign for balance in Balance)
         yield signed.unpivot(_LOAN_ACCOUNTS, index="loan_id", variable_name="account", value_name="amount")
     is_profit = pl.col("kind").is_in(["revenue", "expense"])
@@ -161,8 +161,8 @@ def _shortcomings(extract: Extract) -> Iterator[str]:
         yield "A FEC to be filed covers one whole fiscal year: give its dates as --from and --as-of."
     elif (end.year - 1, end.month, end.day) >= (start.year, start.month, start.day):
         yield f"A FEC covers one fiscal year, but {start} to {end} is longer than twelve months."
-    if extract.books.currency.code != "EUR":
-        yield f"The amounts are in {extract.books.currency.code}. They are not converted to euros."
+    if extract.store.currency.code != "EUR":
+        yield f"The amounts are in {extract.store.currency.code}. They are not converted to euros."
     used = {*extract.balances([*extract.earlier, *extract.batches])["account"]}
     if extract.earlier:
         used.add(Account.RETAINED_EARNINGS.key)

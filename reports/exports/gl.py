@@ -8,7 +8,7 @@ from reports.exports.wording import csv_parts, reference
 
 
 def render(extract: Extract) -> Rendered:
-    currency = extract.books.currency
+    currency = extract.store.currency
     lines = summary(extract, pl.col("code")).select(
         journal=reference(pl.col("batch")),
         date="date",
@@ -21,7 +21,7 @@ def render(extract: Extract) -> Rendered:
         movement="movement",
         memo="memo",
         account="account",
-        book=pl.lit(extract.books.name),
+        book=pl.lit(extract.store.name),
         batch="batch",
         kind="kind",
         reverses="reverses",

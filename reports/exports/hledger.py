@@ -16,7 +16,7 @@ def render(extract: Extract) -> Rendered:
 
 
 def _content(extract: Extract) -> Iterator[bytes]:
-    ledger, currency = outline(extract), extract.books.currency
+    ledger, currency = outline(extract), extract.store.currency
     account = "\n    " + pl.col("path") + "  "
     # The sample's point tells hledger that 1.000 is one dinar, and not a thousand.
     yield f"; {ledger.title}\n\ncommodity 1000.{'0' * currency.decimals} {currency.code}\n".encode()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from ledger.errors import Refused
+from ledger.core.errors import Refused
 from reports.exports.extract import Extract, Rendered
 from reports.exports.summary import missed_corrections, summary
 from reports.exports.wording import csv_parts
@@ -14,7 +14,7 @@ def for_importer(
     extract: Extract, program: str, target: pl.Expr, fields: Mapping[str, pl.Expr], most_lines: int
 ) -> Rendered:
     """`fields` makes the program's columns from those of `summary`. A journal is never cut in two."""
-    currency, notes = extract.books.currency, missed_corrections(extract)
+    currency, notes = extract.store.currency, missed_corrections(extract)
     if currency.decimals > 2:
         notes.append(
             f"Amounts in {currency.code} have {currency.decimals} decimals, and are written exactly. "

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from ledger.batch import Batch
-from ledger.money import Currency
+from ledger.core.money import Currency
+from ledger.format.batch import Batch
 from reports.exports.extract import Extract
 from reports.exports.wording import MOVEMENT_LABEL, batch_title
 
@@ -41,13 +41,13 @@ class Outline:
 
 
 def outline(extract: Extract) -> Outline:
-    books, (start, _) = extract.books, extract.span
+    store, (start, _) = extract.store, extract.span
     keys = extract.accounts.select("kind", "account").rows()
     path = pl.col("account").replace_strict({key: account_path(kind, key) for kind, key in keys})
     first_day = start - timedelta(days=1) if extract.earlier else start
     asserted = [] if extract.selection.by_number else [*extract.earlier, *extract.batches]
     return Outline(
-        title=f"Lossbook {books.name}, as recorded at batch {books.batches[-1].number}",
+        title=f"Lossbook {store.name}, as recorded at batch {store.batches[-1].number}",
         first_day=first_day,
         last_day=max((batch.date for batch in extract.batches), default=first_day),
         accounts=extract.accounts.with_columns(path=path),

@@ -14,7 +14,7 @@ _FULL_NAME = pl.col("name").str.replace_all(r"\s*:\s*", ":")
 
 
 def render(extract: Extract, *, day_first: bool = False) -> Rendered:
-    amount, money = pl.col("amount"), extract.books.currency.column
+    amount, money = pl.col("amount"), extract.store.currency.column
     fields = {
         "Journal No.": reference(pl.col("batch")),
         "Journal Date": pl.col("date").dt.strftime("%d/%m/%Y" if day_first else "%m/%d/%Y"),

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ledger.batch import Batch
+from ledger.format.batch import Batch
 from reports.balances import sides
 from reports.exports.extract import Extract
 from reports.exports.wording import batch_title
-from reports.journal import MOVEMENT_KEYS
+from reports.journal.lines import MOVEMENT_KEYS
 
 _NO_LINES = pl.DataFrame(
     schema={"batch": pl.Int64, "movement": pl.String, "memo": pl.String, "key": pl.Int64, "amount": pl.Int64}
@@ -23,7 +23,7 @@ def summary(extract: Extract, target: pl.Expr) -> pl.DataFrame:
     """
     closes = [batch for batch in extract.batches if not extract.is_manual(batch)]
     of_closes = (
-        sides(extract.books.totals(closes))
+        sides(extract.store.totals(closes))
         .sort("number", "movement", pl.col("account").replace_strict(_chart_order(extract)))
         .select(
             batch="number",
@@ -68,7 +68,7 @@ def _headers(batches: Sequence[Batch]) -> pl.DataFrame:
 
 def missed_corrections(extract: Extract) -> list[str]:
     """A reopened close keeps its date, so a ledger that is fed span by span would never hear of it."""
-    start, chain = extract.selection.start, extract.books.batches
+    start, chain = extract.selection.start, extract.store.batches
     if start is None or extract.selection.by_number:
         return []
     # What was reversed before the last earlier date was first closed is an earlier span's concern.

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import polars as pl
 
-from ledger.batch import Batch
+from ledger.format.batch import Batch
 from reports.formats.tidy import inert
 
 # Control characters, and the others that some programs take for the end of a line.

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from reports.exports.extract import Extract, Rendered
 from reports.exports.importers import for_importer
 from reports.exports.wording import LINE_DESCRIPTION
@@ -16,15 +16,15 @@ _TRACKING = ("TrackingName1", "TrackingOption1", "TrackingName2", "TrackingOptio
 def render(extract: Extract, *, tax_rate: str = "Tax Exempt") -> Rendered:
     if not tax_rate.strip():
         raise BadInput('--tax-rate needs the name of a 0% rate as Xero shows it, such as "No VAT".')
-    books = extract.books
+    store = extract.store
     fields = {
         # Xero makes one journal of the rows with one narration and date, so each names its batch.
-        "*Narration": pl.format("Lossbook {}, batch {}. {}", pl.lit(books.name), "batch", "title"),
+        "*Narration": pl.format("Lossbook {}, batch {}. {}", pl.lit(store.name), "batch", "title"),
         # With the month in letters, no region can read it the wrong way round.
         "*Date": pl.col("date").dt.strftime("%d %b %Y"),
         "Description": LINE_DESCRIPTION,
         "*AccountCode": pl.col("target"),
         "*TaxRate": pl.lit(tax_rate),
-        "*Amount": books.currency.column("amount"),
+        "*Amount": store.currency.column("amount"),
     } | dict.fromkeys(_TRACKING, pl.lit(None, pl.String))
     return for_importer(extract, "Xero", pl.col("code"), fields, MOST_LINES)

@@ -5,7 +5,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import lossbook
-from lossbook.web.views import VIEWS
+from lossbook.api.book import location_of
+from lossbook.web.views import every_view
 from reports.catalog import REPORTS
 from tests.release.store_book import BOOKS
 from tests.support import POLICY, loan, policy, tape
@@ -53,9 +54,10 @@ def _of_reports(book):
 
 
 def _of_views(book):
-    with book._reading() as books:
+    views = every_view()
+    with location_of(book).reading() as store:
         for view, asked in _VIEWS:
-            for name, table in VIEWS[view].answer(books, VIEWS[view].query(**asked)).named(view).items():
+            for name, table in views[view].answer(store, views[view].query(**asked)).named(view).items():
                 yield from _columns(f"/api/{view} {name}", table.frame)
 
 

@@ -13,14 +13,14 @@ import typer
 from pydantic import BaseModel
 
 import lossbook
-from ledger.accounts import Account, Movement
-from ledger.tape.columns import TAPE_FIELDS
+from ledger.core.accounts import Account, Movement
+from ledger.core.columns import TAPE_FIELDS
 from lossbook.cli.app import app
 from lossbook.web.guard import Access
 from lossbook.web.library import Library
 from lossbook.web.pages import page_routes
 from lossbook.web.server import create_app
-from reports.catalog import REPORTS, options_of
+from reports.catalog import REPORTS, report_named
 from reports.exports import EXPORTS
 from tests.release.outputs import outputs
 
@@ -82,8 +82,8 @@ def _commands(words, command):
             yield f"{name} defaults to {parameter.default}"
         annotation = inspect.signature(command.callback).parameters[parameter.name].annotation
         yield from (f"{name} may be {choice}" for choice in _choices(annotation))
-    for name, subcommand in getattr(command, "commands", {}).items():
-        yield from _commands(f"{words} {name}", subcommand)
+    for name in command.list_commands(None) if hasattr(command, "commands") else ():
+        yield from _commands(f"{words} {name}", command.get_command(None, name))
 
 
 def _routes():
@@ -104,7 +104,9 @@ def _pages():
 def _reports():
     for name in REPORTS:
         yield f"report {name}"
-        yield from (f"report {name}: {key}={option.default!r}" for key, option in options_of(name).items())
+        yield from (
+            f"report {name}: {key}={option.default!r}" for key, option in report_named(name).keywords.items()
+        )
 
 
 def _choices(annotation):

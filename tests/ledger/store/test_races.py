@@ -4,10 +4,10 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
-from ledger.store.books import Books
+from ledger.store.book import Store
 from ledger.store.database import Database
 from lossbook import Book, Refused
-from reports.trial_balance import trial_balance
+from reports.statements.trial_balance import trial_balance
 from tests.processes import at_once, call, close_month
 from tests.small_books import FEBRUARY, IFRS9, JANUARY, MARCH, capital, month
 from tests.support import balances
@@ -80,5 +80,5 @@ def test_a_close_in_the_middle_of_a_report_does_not_show_in_it(db):
         closing = pool.submit(close_month, db, 1)
         # PostgreSQL lets the close finish. SQLite holds its commit until the reader is done.
         wait([closing], timeout=60 if "://" in db else 0.5)
-        assert trial_balance(Books.open(connection, "main")).frame.equals(before)
+        assert trial_balance(Store.open(connection, "main")).frame.equals(before)
     assert closing.result().seal == Book(db).log()["seal"][1]

@@ -8,8 +8,8 @@ import pytest
 import tomli_w
 
 from lossbook import load_policy
-from lossbook.checking import check
-from lossbook.starter import starter_policy
+from lossbook.api.checking import check
+from lossbook.inputs.starter import starter_policy
 from tests.support import loan, policy, tape
 from tests.tape_files import AS_OF, text
 
@@ -172,7 +172,7 @@ def test_check_points_to_an_ignored_column_that_is_nearly_ours(save):
         ({"grade": "Z"}, "unlisted_grade", '"Z" is not under [risk.grades]'),
         ({"segment": "vans"}, "unlisted_segment", '"vans" is not under [risk.segments]'),
         ({"segment": "cars"}, None, None),
-        ({"status": "written_off", "balance": 5}, "other", "the balance shown is not carried"),
+        ({"status": "written_off", "balance": 5}, "balance_not_carried", "the balance shown is not carried"),
     ],
 )
 def test_check_warns_of_what_a_controller_would_query(changes, kind, said):
@@ -186,8 +186,8 @@ def test_check_warns_of_what_a_controller_would_query(changes, kind, said):
 
 def test_an_undated_tape_with_a_future_start_is_warned_of():
     assert check(tape(loan(start_date="2190-01-01")), policy()).warnings["kind"].to_list() == [
-        "other",
         "start_in_the_future",
+        "future_date",
     ]
 
 
@@ -199,11 +199,12 @@ def test_check_compares_a_tape_with_the_books_last_close(book):
     assert "loan B owed 1000.00 at the last close" in result.problems["message"].item()
     assert (
         result.warnings["message"].item()
-        == "The total balance fell by 50% after 2020-12-31, from 2,000.00 to 1,000.00."
+        == "the total balance fell by 50% after 2020-12-31, from 2,000.00 to 1,000.00."
     )
     result = check(tape(first), policy(tape={"missing": "repaid"}), "2021-01-31", book=book)
     assert result.ok
-    assert "lacks 1 loan that owed 1,000.00" in result.warnings["message"][0]
+    (missing,) = (one for one in result.findings if one.code == "missing_loans")
+    assert (list(missing.loans), missing.amount) == (["B"], 100_000)
     flipped = check(tape(first | {"rate": 10}, second | {"rate": 10}), as_of="2021-01-31", book=book)
     assert "last tape was read as" in flipped.problems["message"].item()
 

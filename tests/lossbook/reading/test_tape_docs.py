@@ -2,9 +2,9 @@ import re
 import tomllib
 from pathlib import Path
 
+from ledger.core.columns import TAPE_FIELDS
 from ledger.policy.reading import TapeSettings
-from ledger.tape.columns import TAPE_FIELDS
-from lossbook.tape_names import SYNONYMS
+from lossbook.inputs.tape_names import SYNONYMS
 from tests.tape_files import read, values
 
 PAGE = (Path(__file__).parents[3] / "docs" / "tape.md").read_text(encoding="utf-8")

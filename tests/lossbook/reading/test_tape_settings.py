@@ -3,8 +3,8 @@ from decimal import Decimal
 
 import pytest
 
-from ledger.errors import Problems
-from ledger.fields import NUMBER, TEXT
+from ledger.core.errors import Problems
+from ledger.core.fields import NUMBER, TEXT
 from ledger.policy.reading import FileSettings
 from lossbook import BadInput, load_policy
 from lossbook.reading import read_headers, read_sheet

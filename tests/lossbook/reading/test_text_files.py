@@ -5,6 +5,7 @@ import gzip
 import pytest
 
 from lossbook import BadInput, load_policy
+from lossbook.api.book import location_of
 from lossbook.reading import encoding, limits
 from tests.support import balances, policy
 from tests.tape_files import AS_OF, CLEAN, MEANT, read, refusal, text, values
@@ -118,10 +119,10 @@ def test_a_problem_has_its_true_line(save):
 
 def test_unknown_columns_are_never_stored(save, quick_book, tmp_path):
     quick_book.close(save(text(taxpayer=["SECRET-1", "SECRET-2", "SECRET-3"])), policy(), AS_OF)
-    with quick_book._reading() as books:
-        close = books.close_at()
+    with location_of(quick_book).reading() as store:
+        close = store.close_at()
         assert "taxpayer" not in close.detail
-        assert "SECRET" not in next(books.pages(close)).write_csv() + close.detail
+        assert "SECRET" not in next(store.pages(close)).write_csv() + close.detail
 
 
 def test_another_code_page_is_asked_for_and_then_read(save):

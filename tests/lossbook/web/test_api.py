@@ -8,12 +8,13 @@ import openpyxl
 import pytest
 from starlette.requests import ClientDisconnect
 
-from ledger.errors import Refused
+from ledger.core.errors import Refused
 from ledger.store import pages
 from lossbook.web.spool import Download
-from lossbook.web.views import VIEWS
-from reports import journal_pages, loan_pages
-from reports.catalog import LISTINGS, REPORTS
+from lossbook.web.views import every_view
+from reports.catalog import REPORTS
+from reports.journal import pages as journal_pages
+from reports.loans import pages as loan_pages
 from tests.published import client_of, exact, publish, published_db
 from tests.support import loan, policy, tape
 
@@ -32,7 +33,7 @@ def rows_of(client, address):
 
 
 def test_every_report_has_a_view():
-    assert set(REPORTS | LISTINGS) <= set(VIEWS)
+    assert {*REPORTS, "journal", "log"} <= set(every_view())
 
 
 @pytest.mark.parametrize(
@@ -182,7 +183,7 @@ def test_openapi_describes_every_view_and_its_parameters(site):
     paths = site.get("/api/openapi.json").json()["paths"]
     assert set(paths) == {
         "/api/books",
-        *(f"/{kind}/{name}" for kind in ("api", "download") for name in VIEWS),
+        *(f"/{kind}/{name}" for kind in ("api", "download") for name in every_view()),
     }
     assert [one["name"] for one in paths["/api/income"]["get"]["parameters"]] == [
         "book",

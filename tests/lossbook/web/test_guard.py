@@ -5,14 +5,14 @@ import socket
 import pytest
 from sqlalchemy import insert
 
-from ledger.errors import BadInput, Refused
+from ledger.core.errors import BadInput, Refused
 from ledger.store import tables
 from lossbook import Book
 from lossbook.web import server
 from lossbook.web.guard import Access
 from lossbook.web.library import Library
 from lossbook.web.queries import Query
-from lossbook.web.views import VIEWS
+from lossbook.web.views import every_view
 from tests.published import client_of, published_db
 from tests.support import loan, policy, tape
 
@@ -52,7 +52,7 @@ def test_a_short_token_is_refused_and_no_token_is_ever_shown():
 
 
 def test_every_route_demands_the_token(guarded):
-    paths = [f"{kind}/{name}" for kind in ("", "/api", "/download") for name in VIEWS]
+    paths = [f"{kind}/{name}" for kind in ("", "/api", "/download") for name in every_view()]
     paths += [
         "/",
         "/api",
@@ -89,8 +89,8 @@ def test_a_page_may_run_no_script_and_nothing_can_be_posted(site):
 
 def test_the_servers_connection_cannot_write(book):
     book.close(tape(loan()), policy(), "2020-12-31")
-    with pytest.raises(Refused, match=r"read-?only"), Library(book).reading(Query()) as books:
-        books.connection.execute(insert(tables.movements).values(movement=99, name="new"))
+    with pytest.raises(Refused, match=r"read-?only"), Library(book).reading(Query()) as store:
+        store.connection.execute(insert(tables.movements).values(movement=99, name="new"))
 
 
 def test_serve_says_what_is_wrong_with_the_database_or_the_port(run):

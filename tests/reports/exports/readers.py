@@ -17,7 +17,7 @@ from beancount import loader
 from beancount.core import data
 from beancount.ops.validation import HARDCORE_VALIDATIONS
 
-from lossbook.exporting import export
+from lossbook.api.exporting import export
 
 needs_hledger = pytest.mark.skipif(not shutil.which("hledger"), reason="hledger is not installed")
 

@@ -5,8 +5,8 @@ from itertools import groupby
 
 import pytest
 
-from ledger.accounts import STANDARD_CHART, Movement
-from lossbook.exporting import export
+from ledger.core.accounts import STANDARD_CHART, Movement
+from lossbook.api.exporting import export
 from reports.exports.fec import MOVEMENTS
 from tests.reports.exports.readers import exported, fec_rows, lines, notes, sums, trial_balance
 from tests.reports.exports.sample import LOAN_IDS

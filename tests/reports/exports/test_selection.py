@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from lossbook.exporting import export
+from lossbook.api.exporting import export
 from tests.reports.exports.readers import READERS, exported, lines, notes, rows, sums, trial_balance
 from tests.small_books import FEBRUARY, IFRS9, JANUARY, MARCH, month
 

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from lossbook import Refused
-from lossbook.exporting import export
+from lossbook.api.exporting import export
 from tests.reports.exports.readers import READERS, exported, lines, notes, rows, sums, trial_balance
 from tests.reports.exports.sample import journal
 from tests.support import loan, policy, tape

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from ledger.errors import BadInput
+from ledger.core.errors import BadInput
 from lossbook.cli.output import emit_charts
 from reports.chart import Chart, Series
 from reports.formats.charts import write_charts

@@ -1,0 +1,122 @@
+"""A close as tasks, one for each chunk of loans, which need no database and can run anywhere."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ledger.close.chunk import ClosedChunk, close_chunk
+from ledger.core.errors import BadInput, Problems, Refused
+from ledger.core.sheet import Source
+from ledger.findings import Finding
+from ledger.measurement.period import Period
+from ledger.store.pages import decode_pages, encode_pages, page_of
+from ledger.tape import Tape
+from ledger.version import VERSION
+
+# Large enough that the fixed cost of a task does not matter.
+CHUNK_LOANS = 65_536
+# Finished loans have no rows on the tape, but they too take memory.
+_MOST_PAGES = 16
+
+
+# The pages of the last close by number. Each is read only when its chunk's turn comes.
+OldPages = dict[int, Callable[[], bytes | None]]
+
+
+@dataclass(frozen=True)
+class Task:
+    old: list[bytes]  # the chunk's pages, as the last close stored them
+    rows: pl.DataFrame
+    period: Period
+    source: Source
+    version: str = VERSION
+
+
+@dataclass(frozen=True)
+class Result:
+    """The pages to store and what closing them gave, or else the problems of their rows."""
+
+    pages: dict[int, bytes]
+    closed: ClosedChunk | None
+    problems: Sequence[Finding] = ()
+
+
+def tasks_of(old: OldPages, tape: Tape, keys: pl.Series, period: Period, chunk_size: int) -> Iterator[Task]:
+    """`keys` are those of the tape's rows."""
+    by_key = keys.arg_sort()
+    sorted_keys = keys.gather(by_key).to_numpy()
+    rows_on_page = np.bincount(page_of(sorted_keys))
+    counts = dict.fromkeys(old, 0) | {page: n for page, n in enumerate(rows_on_page.tolist()) if n}
+    start = 0
+    for pages in _chunks(counts, chunk_size):
+        end = start + sum(counts[page] for page in pages)
+        rows = tape.rows[by_key[start:end]].with_columns(loan=pl.Series(sorted_keys[start:end]))
+        contents = [content for page in pages if page in old and (content := old[page]())]
+        yield Task(contents, rows, period, tape.source)
+        start = end
+
+
+def _chunks(rows_on_page: dict[int, int], size: int) -> Iterator[list[int]]:
+    """Runs of pages with at most `size` of the tape's rows, or else one page.
+
+    Pages thin out as their loans finish, so an old book has more pages than a new one, but no more chunks.
+    """
+    pages: list[int] = []
+    rows = 0
+    for page, count in sorted(rows_on_page.items()):
+        if pages and (rows + count > size or len(pages) == _MOST_PAGES):
+            yield pages
+            pages, rows = [], 0
+        pages.append(page)
+        rows += count
+    yield pages
+
+
+def run(task: Task) -> Result:
+    if task.version != VERSION:
+        raise Refused(
+            f"A worker has Lossbook {VERSION}, but the close has {task.version}. Nothing was posted."
+        )
+    try:
+        closed = close_chunk(decode_pages(task.old), task.rows, task.period, task.source)
+    except BadInput as error:
+        if not error.problems.height:
+            raise
+        return Result({}, None, error.findings)
+    return Result(encode_pages(closed.loans), replace(closed, loans=closed.loans.clear()))
+
+
+@dataclass(frozen=True)
+class Runner:
+    """`ahead` bounds the tasks in flight, so that memory does not grow with the book."""
+
+    executor: Executor
+    ahead: int
+    chunk_size: int
+
+    def closed_chunks(self, tasks: Iterable[Task]) -> Iterator[tuple[dict[int, bytes], ClosedChunk]]:
+        """Each chunk with its pages. After a chunk with problems, the rest are closed only to find theirs."""
+        problems = Problems()
+        for result in self._results(tasks):
+            problems.extend(result.problems)
+            if result.closed is not None and not problems:
+                yield result.pages, result.closed
+        problems.raise_if_any("Nothing was posted.")
+
+    def _results(self, tasks: Iterable[Task]) -> Iterator[Result]:
+        """In the order of the tasks, whichever finishes first."""
+        pending: deque[Future[Result]] = deque()
+        try:
+            for task in tasks:
+                pending.append(self.executor.submit(run, task))
+                if len(pending) > self.ahead:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()

@@ -1,0 +1,115 @@
+"""The columns of a loan tape."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ledger.core.fields import (
+    AMOUNT,
+    DATE,
+    INTEREST_RATE,
+    PROBABILITY,
+    SIGNED_AMOUNT,
+    TEXT,
+    Field,
+    Holds,
+)
+from ledger.core.stage import Stage
+
+LONGEST_TERM_MONTHS = 1200
+PERIOD_MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+
+# A change in one of these is a `repayment` movement.
+TERM_FIELDS = {
+    "principal": AMOUNT,
+    "rate": INTEREST_RATE,
+    "start_date": DATE,
+    "term": Field(Holds.COUNT, lowest=0, highest=LONGEST_TERM_MONTHS, unit="months"),
+    "maturity_date": DATE,
+    "first_payment_date": DATE,
+    "repayment": Field(Holds.TEXT, choices=("annuity", "linear", "bullet", "revolving")),
+    "frequency": Field(Holds.TEXT, choices=tuple(PERIOD_MONTHS)),
+    "instalment": AMOUNT,
+    "fee": SIGNED_AMOUNT,
+    "eir": INTEREST_RATE,
+    "undrawn": AMOUNT,
+}
+
+# A change in one of these is a `credit_risk` movement.
+RISK_FIELDS = {
+    "segment": TEXT,
+    "grade": TEXT,
+    "origination_grade": TEXT,
+    "pd": PROBABILITY,
+    "origination_pd": PROBABILITY,
+    "lgd": PROBABILITY,
+    "prepayment": PROBABILITY,
+    "stage": Field(Holds.COUNT, lowest=1, highest=3),
+    "days_past_due": Field(Holds.COUNT, lowest=0, highest=36_600, unit="days"),
+    "default_date": DATE,
+    "security": Field(Holds.TEXT, choices=("none", "guarantee", "collateral")),
+    "status": Field(Holds.TEXT, choices=("performing", "defaulted", "repaid", "written_off")),
+    "past_recovery": PROBABILITY,
+}
+
+CAPITAL_FIELDS = {
+    "exposure_class": Field(
+        Holds.TEXT, choices=("corporate", "mortgage", "revolving_retail", "other_retail")
+    ),
+    "ltv": Field(Holds.RATE, lowest=0, highest=20, usual=(0, 3)),
+    "rating": TEXT,
+    "turnover": Field(Holds.NUMBER, lowest=0),
+}
+
+TAPE_FIELDS = {
+    "loan_id": replace(TEXT, required=True),
+    "as_of": DATE,
+    "currency": TEXT,
+    "balance": SIGNED_AMOUNT,
+    "accrued_interest": SIGNED_AMOUNT,
+    "interest_paid": SIGNED_AMOUNT,
+    "written_off": AMOUNT,
+    "recovered": AMOUNT,
+    **TERM_FIELDS,
+    **RISK_FIELDS,
+    **CAPITAL_FIELDS,
+}
+
+_COVARIATE = "covariate."
+
+
+def covariate(name: str) -> str:
+    """The name under which a model's input is kept: a tape column's own, else one that cannot clash."""
+    return name if name in TAPE_FIELDS else _COVARIATE + name
+
+
+def covariates_in(frame: pl.DataFrame) -> list[str]:
+    return [column for column in frame.columns if column.startswith(_COVARIATE)]
+
+
+def completed(frame: pl.DataFrame, schema: dict[str, pl.DataType]) -> pl.DataFrame:
+    """The frame with an empty column for each one of `schema` that it lacks."""
+    absent = schema.keys() - frame.columns
+    return frame.with_columns(
+        pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name in absent
+    )
+
+
+LOAN_SCHEMA = {
+    "line": pl.Int64(),
+    **{name: field.dtype for name, field in TAPE_FIELDS.items() if name not in ("as_of", "currency")},
+}
+
+FINISHED = pl.col("status").is_in(["repaid", "written_off"]).fill_null(False)
+OWED = pl.when(FINISHED).then(0).otherwise(pl.col("balance").fill_null(0).clip(lower_bound=0))
+COMMITTED = pl.when(FINISHED).then(0).otherwise(pl.col("undrawn").fill_null(0))
+LIVE = (OWED > 0) | (COMMITTED > 0)
+_DEFAULT_FLAGGED = (pl.col("stage") == Stage.DEFAULTED) | (
+    pl.col("status").is_null() & pl.col("default_date").is_not_null()
+)
+# A loan flagged as in default may still be paying, but only its days past due can show that.
+IN_ARREARS = (pl.col("status") == "defaulted") | (pl.col("days_past_due") > 0).fill_null(_DEFAULT_FLAGGED)
+REVOLVING = pl.col("repayment").eq_missing("revolving")
+HAS_TERMS = pl.all_horizontal(pl.col("principal", "rate", "start_date").is_not_null()) & (
+    (pl.col("term") > 0).fill_null(False) | pl.col("maturity_date").is_not_null() | REVOLVING
+)

@@ -1,0 +1,156 @@
+"""Every error, warning and note that Lossbook gives about its input, each under a code.
+
+Codes are public: programs and policies name them. The manual's list of them is made from this module.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import polars as pl
+
+
+class Severity(StrEnum):
+    ERROR = "error"  # nothing is posted
+    WARNING = "warning"  # figures are given, but they may not be the ones that were meant
+    NOTE = "note"  # what was assumed or done, for the record
+
+
+class Code(StrEnum):
+    severity: Severity
+    meaning: str
+
+    def __new__(cls, value: str, severity: str, meaning: str) -> "Code":
+        code = str.__new__(cls, value)
+        code._value_, code.severity, code.meaning = value, Severity(severity), meaning
+        return code
+
+    # fmt: off
+    REFUSED = "refused", "error", "The books refuse the request, or a check of them failed."
+    BAD_INPUT = "bad_input", "error", "A file, a cell or an argument cannot be read or used."
+    BAD_POLICY = "bad_policy", "error", "A key of the policy is unknown, or its value is not allowed."
+    BAD_ROW = "bad_row", "error", "A loan's cells contradict each other, or a needed one is empty."
+    NO_PARAMETER = "no_parameter", "error", "Neither the tape nor the policy has a figure that a loan needs."
+    TAPES_DISAGREE = "tapes_disagree", "error", "A loan cannot have gone from its last row to this one."
+
+    NO_METHOD = "no_method", "warning", "The policy names no method, so the economic method is used."
+    METHOD_CHANGED = "method_changed", "warning", "The method is not that of the last close."
+    OLD_POLICY_REFUSED = "old_policy_refused", "warning", "The last close's policy no longer validates."
+    UNUSED_KEYS = "unused_keys", "warning", "The fund's system does not read some keys of `[dynamic]`."
+    UNUSED_SCHEDULE = "unused_schedule", "warning", "A custom schedule is for a loan that is not on the tape."
+    INEXACT_FORMULA = "inexact_formula", "warning", "Weighted loss is used on loans with a fee or an `eir`."
+
+    FUTURE_DATE = "future_date", "warning", "The date of a tape or a journal is in the future."
+    REPEATED_TAPE = "repeated_tape", "warning", "The tape is the same as the one before it."
+    COLUMN_GONE = "column_gone", "warning", "The tape lacks a column that the last tape had."
+    JUMP_IN_TOTAL = "jump_in_total", "warning", "The total balance moved by over 20% since the last tape."
+    BREAK_WITH_LAST_CLOSE = "break_with_last_close", "warning", "The tape cannot follow the last close."
+    PD_SCALE = "pd_scale", "warning", "PDs were read as fractions, and most are above 10%."
+
+    BALANCE_NOT_CARRIED = "balance_not_carried", "warning", "A written-off loan still shows a balance."
+    BALANCE_ABOVE_PRINCIPAL = "balance_above_principal", "warning", "A loan owes more than was lent."
+    PERFORMING_WITHOUT_BALANCE = "performing_without_balance", "warning", "A performing loan owes nothing."
+    ARREARS_WITHOUT_BALANCE = "arrears_without_balance", "warning", "Loans are late, but have no balance."
+    PAST_MATURITY = "past_maturity", "warning", "A loan has matured and is owed, but is not past due."
+    STAGE_OVERRULES_DEFAULT = "stage_overrules_default", "warning", "The tape puts a default in stage 1 or 2."
+    UNDATED_DEFAULT = "undated_default", "warning", "A default has no date, but its age sets its provision."
+    ZERO_RATE = "zero_rate", "warning", "A loan's interest rate is 0."
+    HIGH_RATE = "high_rate", "warning", "A loan's interest rate is above 50% a year."
+    HIGH_ACCRUAL = "high_accrual", "warning", "An up-to-date loan has over two periods of accrued interest."
+    INSTALMENT_OFF_TERMS = "instalment_off_terms", "warning", "An instalment does not fit the terms."
+    INSTALMENT_BELOW_INTEREST = "instalment_below_interest", "warning", "An instalment is below the interest."
+    TERM_OFF_MATURITY = "term_off_maturity", "warning", "The term and the maturity date disagree."
+    START_IN_THE_FUTURE = "start_in_the_future", "warning", "A loan starts after today."
+    NO_PAST_PAYMENT = "no_past_payment", "warning", "A seasoned loan's custom schedule has no past payment."
+    MISSPELT_KEY = "misspelt_key", "warning", "A grade or segment is the policy's but for case or spacing."
+    UNLISTED_GRADE = "unlisted_grade", "warning", "The policy lists grades, but not this loan's."
+    UNLISTED_SEGMENT = "unlisted_segment", "warning", "The policy lists segments, but not this loan's."
+
+    MISSING_LOANS = "missing_loans", "warning", "Over 20% of principal left the tape, and is taken as repaid."
+    DEFAULT_REPAID = "default_repaid", "warning", "A defaulted loan ended, and is taken as paid in full."
+    LATE_WRITE_OFF = "late_write_off", "warning", "A loan taken as repaid now has the status `written_off`."
+    WRITE_OFF_ABOVE_FALL = "write_off_above_fall", "warning", "More was written off than the balance fell by."
+    ADVANCE_WHILE_UNPAID = "advance_while_unpaid", "warning", "The balance rose while interest went unpaid."
+    ADVANCE_IN_PERIOD = "advance_in_period", "warning", "A further advance came between two payment dates."
+
+    GUARD_MISSING = "guard_missing", "warning", "The database no longer refuses changes to posted rows."
+    REPLAY_DIFFERS = "replay_differs", "warning", "A close by another version does not replay the same."
+
+    ASSUMED = "assumed", "note", "Something in a file was assumed, or left out."
+    HOW_READ = "how_read", "note", "The name or the scale under which a column was read."
+    IGNORED_COLUMN = "ignored_column", "note", "An ignored column has a name close to one of Lossbook's."
+    COMPARED = "compared", "note", "The date and the close that `check` held the tape against."
+    NEW_BOOK = "new_book", "note", "This starts a new book, in a database that has others."
+    TAKEN_ON = "taken_on", "note", "Loans older than the book were taken on, with no effect on profit."
+    TAKEN_AS_HISTORY = "taken_as_history", "note", "A new running total is taken as from before the take-on."
+    TAKEN_AS_REPAID = "taken_as_repaid", "note", "Loans left the tape, and are taken as repaid."
+    FUND = "fund", "note", "The dynamic fund was opened or released, or cannot build."
+    SEAL_FOUND = "seal_found", "note", "The batch that has the seal given to `verify --expect`."
+    # fmt: on
+
+
+# A row's `message` is about that row alone. Cells that do not apply are empty.
+ROW_SCHEMA = pl.Schema({"line": pl.Int64, "loan_id": pl.String, "amount": pl.Int64, "message": pl.String})
+_NO_ROWS = pl.DataFrame(schema=ROW_SCHEMA)
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`rows` lists the lines or loans concerned. There may be millions, so they are held as a frame."""
+
+    code: Code
+    text: str
+    rows: pl.DataFrame = field(default_factory=lambda: _NO_ROWS, repr=False)
+    file: str | None = None
+    column: str | None = None  # the file's own header
+
+    @property
+    def severity(self) -> Severity:
+        return self.code.severity
+
+    @property
+    def loans(self) -> pl.Series:
+        """The ids of the loans concerned."""
+        return self.rows["loan_id"].drop_nulls().unique(maintain_order=True)
+
+    @property
+    def amount(self) -> int | None:
+        """The amount at stake in minor units, where there is one."""
+        return int(self.rows["amount"].sum()) if self.rows["amount"].count() else None
+
+    def __str__(self) -> str:
+        return f"Warning: {self.text}" if self.severity == Severity.WARNING else self.text
+
+
+def rows_of(frame: pl.DataFrame, **columns: pl.Expr | pl.Series) -> pl.DataFrame:
+    """A finding's rows, from the frame's own `line` and `loan_id` and the given columns."""
+    own = {name: pl.col(name) for name in ("line", "loan_id") if name in frame}
+    cells = dict.fromkeys(ROW_SCHEMA, pl.lit(None)) | own | columns
+    return frame.with_columns(**cells).select(*ROW_SCHEMA).cast(ROW_SCHEMA)
+
+
+def by_line(findings: Iterable[Finding]) -> pl.DataFrame:
+    """`file line column message code`: a row for each row of each finding, or one if it has none."""
+    text = dict.fromkeys(("column", "message", "code"), pl.String())
+    schema = pl.Schema({"file": pl.String(), "line": pl.Int64(), **text})
+    parts = (
+        (one.rows if one.rows.height else _NO_ROWS.clear(1))
+        .with_columns(pl.col("message").fill_null(one.text))
+        .with_columns(file=pl.lit(one.file), column=pl.lit(one.column), code=pl.lit(one.code.value))
+        .select(*schema)
+        .cast(schema)
+        for one in findings
+    )
+    return pl.concat([pl.DataFrame(schema=schema), *parts])
+
+
+def texts_of(findings: Iterable[Finding]) -> tuple[str, ...]:
+    return tuple(map(str, findings))
+
+
+def assumed(notes: Iterable[str]) -> tuple[Finding, ...]:
+    return tuple(Finding(Code.ASSUMED, note) for note in notes)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

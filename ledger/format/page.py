@@ -1,0 +1,47 @@
+"""The columns of a stored page: each loan's tape row, what the book remembers of it, and its balances."""
+
+import polars as pl
+
+from ledger.core.accounts import Balance
+from ledger.core.columns import COMMITTED, LOAN_SCHEMA
+
+STATE_SCHEMA: dict[str, pl.DataType] = {
+    "booked_segment": pl.String(),  # the tape's last word on a loan that it no longer lists
+    "booked_stage": pl.Int64(),
+    "stage_reason": pl.String(),
+    "lent_on": pl.Date(),  # the start date, which tells a finished loan from a new one with its id
+    "defaulted_on": pl.Date(),
+    "cured_on": pl.Date(),
+    "last_default_trigger": pl.Date(),  # probation runs from these two
+    "last_stage_2_trigger": pl.Date(),
+    "first_pd": pl.Float64(),  # the one-year PD at origination
+    "first_grade": pl.String(),
+    "recovered_share": pl.Float64(),  # of the amount owed at default, in present value
+    "written_off_share": pl.Float64(),  # of the same amount
+    "eir_spread": pl.Float64(),  # the effective rate less the contract rate
+    "fee_received": pl.Int64(),  # in this book; empty for a loan that was taken on
+    "overdue_interest": pl.Int64(),
+    "interest_ahead": pl.Int64(),  # paid beyond what has fallen due, by the tape's running total
+    "accrues_from": pl.Date(),  # interest was settled to this day when the payment dates last changed
+}
+# The tape's running totals, as far as they have been booked.
+TOTALS_SCHEMA: dict[str, pl.DataType] = {
+    "total_interest_paid": pl.Int64(),
+    "total_written_off": pl.Int64(),
+    "total_recovered": pl.Int64(),
+}
+PAGE_SCHEMA: dict[str, pl.DataType] = {
+    "loan": pl.Int64(),  # the key that entries refer to
+    **LOAN_SCHEMA,  # as read; `line` is empty for a loan that was not on the tape
+    **STATE_SCHEMA,
+    **TOTALS_SCHEMA,
+    **{balance.value: pl.Int64() for balance in Balance},
+    "floor_top_up": pl.Int64(),  # the part of the allowance that a regulatory floor adds
+    "suspended_interest": pl.Int64(),  # owed by a defaulted loan, but not recognised
+    "collected": pl.Int64(),  # cash in this close: principal, interest and recoveries
+}
+# Part of the stored format, with COMMITTED: `verify` counts the loans of every past close by it.
+CARRIED = (pl.col(Balance.PRINCIPAL.value) > 0) | (pl.col("line").is_not_null() & (COMMITTED > 0))
+
+# The share of the amount owed at default that has been neither recovered nor written off.
+IN_WORKOUT = (1 - pl.col("recovered_share") - pl.col("written_off_share")).clip(lower_bound=0)

@@ -1,0 +1,212 @@
+"""The dynamic fund's part in a close.
+
+Each close stores the fund's figures, and the unrounded state from which the next close starts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ledger.core.accounts import Account, Movement
+from ledger.core.errors import BadInput, Problems, Refused
+from ledger.core.money import LARGEST_AMOUNT, Currency
+from ledger.format.batch import Batch
+from ledger.format.facts import FundFacts, GdpReading, Observed
+from ledger.fund.figures import history_of, observe
+from ledger.fund.terms import check_rates, cycle_of, gdp_readings, rates_of, terms_of, with_income
+from ledger.measurement.period import Period
+from ledger.measurement.rounding import to_minor
+from ledger.policy import Policy
+from ledger.policy.fund import DynamicSettings
+from ledger.store.book import Store
+from valuation.fund.path import Outcome, State, advance, signals_of
+from valuation.fund.rule import Phase
+from valuation.fund.systems import SYSTEMS
+
+Posting = tuple[Movement, Account, Account, int]  # debit, credit, amount; a negative one swaps them
+
+
+@dataclass(frozen=True)
+class FundClose:
+    postings: list[Posting]
+    facts: FundFacts
+
+
+class _Past(NamedTuple):
+    """A close since the fund began."""
+
+    date: date
+    fund: FundFacts
+
+
+def check_fund(rows: pl.DataFrame, as_of: date, policy: Policy, problems: Problems) -> None:
+    """Adds what the policy's [dynamic] section cannot do with a tape's rows."""
+    if policy.dynamic is None:
+        return
+    owing = rows.filter(pl.col("balance") > 0)
+    segments = owing["segment"].fill_null("").unique().sort() if "segment" in owing else [""][: owing.height]
+    check_rates(policy.dynamic, segments, policy.name, problems)
+    cycle_of(policy.dynamic, [as_of], policy.name, problems)
+    # No book has the income that a trigger may need, so an empty history shows what the policy lacks.
+    with_income(history_of([], []), policy.dynamic, policy.name, problems)
+
+
+def close_fund(
+    store: Store, period: Period, positions: pl.DataFrame, totals: pl.DataFrame
+) -> FundClose | None:
+    """`store` is the book before the close; `positions` and `totals` are those of its loans."""
+    settings, closes = period.policy.dynamic, store.closes
+    run = _since_the_fund_began(closes)
+    last = run[-1].fund if run else None
+    if settings is None and last is None:
+        return None
+    previous = (closes[-1].date, store.positions(closes[-1:])) if closes else None
+    stages = (settings or run[-1].fund).specific_stages
+    observed = observe(period.as_of, period.opened, previous, positions, totals, stages)
+    if settings is None:
+        facts = _released(run[-1].fund, observed, period.policy.name, store.currency)
+    else:
+        facts = _kept(settings, period, run, observed, store.currency)
+    return FundClose(_postings(last, facts), facts)
+
+
+def _since_the_fund_began(closes: Sequence[Batch]) -> list[_Past]:
+    run: list[_Past] = []
+    for close in closes:
+        fund = close.closed.fund
+        run = [*run, _Past(close.date, fund)] if fund and fund.system else []
+    return run
+
+
+def _released(last: FundFacts, observed: Observed, policy_name: str, currency: Currency) -> FundFacts:
+    held = last.fund
+    note = f"{policy_name} has no [dynamic] section, so the fund of {currency.text(held)} was released."
+    steps = (held, held, held, held, held, 0)
+    return FundFacts(observed.months, observed.categories, *steps, 0, last.capital_share, [note])
+
+
+def _kept(
+    settings: DynamicSettings, period: Period, run: Sequence[_Past], observed: Observed, currency: Currency
+) -> FundFacts:
+    _check_opening_balance(settings, period.policy.name, run, currency)
+    outcome = _advanced(settings, period, run, observed, currency)
+    steps, state = outcome.steps, outcome.state
+    exact = [outcome.brought_in, steps.after_growth, steps.after_build_up, steps.after_offset, steps.fund]
+    # Halves go up on both sides of zero, so that a whole amount between two steps stays as it is.
+    rounded = to_minor(np.floor(np.concatenate(exact) + 0.5)).tolist()
+    brought_in, after_growth, after_build_up, after_offset, fund = rounded
+    facts = FundFacts(
+        months=observed.months,
+        categories=observed.categories,
+        before=run[-1].fund.fund if run else 0,
+        brought_in=brought_in,
+        after_growth=after_growth,
+        after_build_up=after_build_up,
+        after_offset=after_offset,
+        fund=fund,
+        capital=_share_of(fund, settings.capital_share),
+        capital_share=settings.capital_share,
+        system=settings.system,
+        ceiling=to_minor(steps.ceiling).item(),
+        specific_stages=tuple(settings.specific_stages),
+        exact=state.fund.item(),
+        phase=Phase(state.phase.item()).name.lower(),
+        once_full=state.once_full.item(),
+        gdp=_gdp_reading(settings, period.as_of),
+    )
+    return facts if run else replace(facts, notes=_opening_notes(facts, currency))
+
+
+def _gdp_reading(settings: DynamicSettings, as_of: date) -> GdpReading | None:
+    if not (settings.trigger.gdp and SYSTEMS[settings.system].follows_cycle):
+        return None
+    readings = gdp_readings(settings.trigger, [as_of], Problems())
+    assert readings is not None
+    (latest,) = readings.latest([as_of])
+    return GdpReading(readings.average[latest].item(), readings.change[latest].item())
+
+
+def _advanced(
+    settings: DynamicSettings, period: Period, run: Sequence[_Past], observed: Observed, currency: Currency
+) -> Outcome:
+    system, name, problems = SYSTEMS[settings.system], period.policy.name, Problems()
+    history = history_of(
+        [*(close.date for close in run), period.as_of], [*(close.fund for close in run), observed]
+    )
+    lent = [
+        category
+        for category, figures in observed.categories.items()
+        if figures.loans or figures.growth or figures.defaulted_loans
+    ]
+    check_rates(settings, lent, name, problems)
+    cycle = cycle_of(settings, [period.as_of], name, problems)
+    history = with_income(history, settings, name, problems)
+    problems.raise_if_any("Nothing was posted.")
+
+    terms = terms_of(settings, rates_of(settings, history.categories), cycle, currency.scale)
+    signal = signals_of(system, terms, history)[-1]
+    return advance(system, terms, history, len(run), _state_after(run, settings.system), signal)
+
+
+def _state_after(run: Sequence[_Past], system: str) -> State:
+    """A new system keeps the money, but not the old one's view of the cycle."""
+    state = State.empty(1)
+    if run:
+        last = run[-1].fund
+        state.fund[0] = last.exact
+        if last.system == system:
+            state.phase[0], state.once_full[0] = Phase[last.phase.upper()], last.once_full
+    return state
+
+
+def _check_opening_balance(
+    settings: DynamicSettings, policy_name: str, run: Sequence[_Past], currency: Currency
+) -> None:
+    if settings.opening_balance is None:
+        return
+    stated = np.array([settings.opening_balance * currency.scale])
+    if stated[0] >= LARGEST_AMOUNT:
+        raise BadInput(f"{policy_name} gives the fund an opening_balance that is too large to book exactly.")
+    if run and (booked := run[0].fund.brought_in) != to_minor(stated).item():
+        raise Refused(
+            f"The fund opened on {run[0].date} with {currency.text(booked)}, but {policy_name} says "
+            f"{currency.text(to_minor(stated).item())}. Remove opening_balance, or reopen that close to "
+            "change it. Nothing was posted."
+        )
+
+
+def _opening_notes(facts: FundFacts, currency: Currency) -> list[str]:
+    opening, ceiling, notes = facts.brought_in, facts.ceiling or 0, []
+    if opening:
+        notes.append(f"The dynamic fund opened with {currency.text(opening)}, out of retained earnings.")
+    if opening > ceiling:
+        notes.append(f"That is above its ceiling of {currency.text(ceiling)}: the excess goes to profit.")
+    if not ceiling and any(figures.loans for figures in facts.categories.values()):
+        notes.append("The dynamic fund's ceiling is zero, so it cannot build. Check its rates and its cap.")
+    return notes
+
+
+def _share_of(amount: int, share: float) -> int:
+    return int(to_minor(np.array([amount * share]))[0])
+
+
+def _postings(last: FundFacts | None, facts: FundFacts) -> list[Posting]:
+    """The capital part is its share of each rounded balance, and the liability is the rest."""
+    liability, capital = Account.DYNAMIC_FUND_LIABILITY, Account.DYNAMIC_FUND_CAPITAL
+    share = facts.capital_share
+    reclassified = _share_of(facts.before, share) - (last.capital if last else 0)
+    postings: list[Posting] = [(Movement.RECLASSIFICATION, liability, capital, reclassified)]
+    for movement, other, start, end in (
+        (Movement.TAKE_ON, Account.RETAINED_EARNINGS, facts.before, facts.brought_in),
+        (Movement.DYNAMIC_FUND, Account.DYNAMIC_EXPENSE, facts.brought_in, facts.fund),
+    ):
+        to_capital = _share_of(end, share) - _share_of(start, share)
+        postings += [
+            (movement, other, liability, end - start - to_capital),
+            (movement, other, capital, to_capital),
+        ]
+    return postings

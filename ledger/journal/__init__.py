@@ -1,0 +1,1 @@
+"""Posting rules, manual journals and reversals."""

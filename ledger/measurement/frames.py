@@ -1,0 +1,63 @@
+"""Reads columns of loans as arrays, and compares or merges two frames of the same loans."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from ledger.core.columns import completed
+from valuation.arrays import Bools, Floats, Ints
+
+
+def _in_use(one: pl.DataFrame, other: pl.DataFrame, columns: Iterable[str]) -> list[str]:
+    """Most tapes leave most columns empty."""
+    return [name for name in columns if min(one[name].null_count(), other[name].null_count()) < one.height]
+
+
+def differs(before: pl.DataFrame, after: pl.DataFrame, columns: Iterable[str]) -> Bools:
+    tests = [pl.col(name).ne_missing(after[name]) for name in _in_use(before, after, columns)]
+    return flags(before, pl.any_horizontal(False, *tests))
+
+
+def overlaid(
+    frame: pl.DataFrame, chosen: Bools, source: pl.DataFrame, columns: Iterable[str]
+) -> pl.DataFrame:
+    """`frame`, with the chosen rows' cells in `columns` taken from `source`."""
+    mask = pl.Series(chosen)
+    return frame.with_columns(
+        source[name].zip_with(mask, frame[name]) for name in _in_use(frame, source, columns)
+    )
+
+
+def replaced(frame: pl.DataFrame, chosen: Bools, rows: pl.DataFrame) -> pl.DataFrame:
+    """`frame`, with `rows` in the places of the chosen ones."""
+    rows = completed(rows, dict(frame.schema)).select(frame.columns).cast(frame.schema)
+    if chosen.all():
+        return rows
+    places = np.where(chosen, frame.height + np.cumsum(chosen) - 1, np.arange(frame.height))
+    return pl.concat([frame, rows])[places]
+
+
+def emptied(column: pl.Series, chosen: Bools) -> pl.Series:
+    return column.clear(len(column)).zip_with(pl.Series(chosen), column)
+
+
+def _filled(column: pl.Series) -> Floats | Ints:
+    """Most columns are full or wholly empty, and those need no query."""
+    empty = column.null_count()
+    if empty == len(column):
+        return np.zeros(len(column))
+    return (column.fill_null(0) if empty else column).to_numpy()
+
+
+def floats(frame: pl.DataFrame, column: str) -> Floats:
+    """A column as floats, with 0 for an empty cell."""
+    return _filled(frame[column]).astype(np.float64, copy=False)
+
+
+def ints(frame: pl.DataFrame, column: str) -> Ints:
+    return _filled(frame[column]).astype(np.int64, copy=False)
+
+
+def flags(frame: pl.DataFrame, test: pl.Expr) -> Bools:
+    return frame.with_columns(test.fill_null(False).alias("_"))["_"].to_numpy()

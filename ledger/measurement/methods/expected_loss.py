@@ -1,0 +1,81 @@
+"""IFRS 9 and CECL. They differ only in how far ahead a loan in stage 1 looks."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from ledger.core.stage import Stage
+from ledger.journal.posting_rules import AMORTISED_COST_RULES
+from ledger.measurement.frames import floats
+from ledger.measurement.methods.amortised_cost import expected_schedules, unearned_fee
+from ledger.measurement.methods.method import Method, Values, Working
+from ledger.measurement.methods.periods import period_table
+from ledger.measurement.portfolio import Portfolio
+from valuation.arrays import Ints
+from valuation.losses.ecl import EclTerms
+
+_FORMULAS = {
+    "present_value": "Engelmann's present value, equation 20",
+    "weighted_loss": "Engelmann's weighted loss, equations 9 and 10",
+    "practice": "the practice formula, Engelmann's equation 2",
+}
+
+
+def _terms(portfolio: Portfolio, by_stage: bool) -> Iterator[tuple[Ints, EclTerms]]:
+    settings = portfolio.policy.ifrs9
+    spread = floats(portfolio.frame, "eir_spread") * (settings.discount_rate == "effective")
+    twelve_months = (portfolio.stage == Stage.PERFORMING) & by_stage
+    for rows, schedule, risk in expected_schedules(portfolio):
+        yield (
+            rows,
+            EclTerms(schedule, risk, spread[rows], twelve_months[rows], settings.formula, settings.lgd_basis),
+        )
+
+
+def _value(portfolio: Portfolio, by_stage: bool) -> Values:
+    allowance = np.empty(len(portfolio))
+    for rows, terms in _terms(portfolio, by_stage):
+        allowance[rows] = terms.total()
+    # Below par, a default with a full recovery would be a gain. No standard books that.
+    return Values(unearned_fee(portfolio), np.maximum(allowance, 0))
+
+
+def _working(loan: Portfolio, by_stage: bool) -> Working:
+    ((_, terms),) = _terms(loan, by_stage)
+    within_horizon = (terms.schedule.clock.years[:-1, 0] < 1 - 1e-9) | ~terms.twelve_months
+    table = period_table(
+        loan.loans,
+        terms.schedule,
+        cash_flow=terms.schedule.cash_flow,
+        balance=terms.schedule.opening,
+        default_probability=terms.default_probability,
+        lgd=terms.lgd,
+        discount_factor=terms.discount[1:],
+        discounted_loss=terms.discounted_loss,
+        allowance=terms.ecl * (terms.ecl.sum() > 0),
+    ).head(int(within_horizon.sum()))
+    horizon = "12-month" if terms.twelve_months[0] else "Lifetime"
+    formula = f"{horizon} ECL by {_FORMULAS[terms.formula]}: the sum of default probability × discounted loss"
+    return Working(formula, table, ("cash_flow", "balance", "discounted_loss", "allowance"))
+
+
+IFRS9 = Method(
+    "IFRS 9",
+    AMORTISED_COST_RULES,
+    ("pd", "lgd"),
+    partial(_value, by_stage=True),
+    partial(_working, by_stage=True),
+    amortised_cost=True,
+    uses_ecl_formula=True,
+    interest_in_default="net",
+)
+CECL = Method(
+    "CECL",
+    AMORTISED_COST_RULES,
+    ("pd", "lgd"),
+    partial(_value, by_stage=False),
+    partial(_working, by_stage=False),
+    amortised_cost=True,
+    uses_ecl_formula=True,
+)

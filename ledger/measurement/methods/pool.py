@@ -1,0 +1,91 @@
+"""The pool model of Benes and Motl: a method of its own, and the model of every revolving loan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ledger.core.stage import Stage
+from ledger.journal.posting_rules import AMORTISED_COST_RULES
+from ledger.measurement.methods.method import Method, Values, Working
+from ledger.measurement.portfolio import Portfolio
+from valuation.arrays import Floats, Ints, column_sums, ratio
+from valuation.contracts.loans import Repayment
+from valuation.contracts.schedule import BLOCK_CELLS, schedules
+from valuation.losses.curves import Curve, Steps
+from valuation.losses.pool import Buffers, PoolPath
+
+
+def _paydown(portfolio: Portfolio) -> Floats:
+    """A period's paydown: from the policy's annual share, else the one with the loan's own average life."""
+    loans = portfolio.loans
+    paydown = 1 - (1 - portfolio.parameter("paydown").values()) ** loans.period_years
+    implied = np.flatnonzero(np.isnan(paydown) & (loans.repayment != Repayment.REVOLVING))
+    for rows, schedule in schedules(loans.take(implied)):
+        paydown[implied[rows]] = ratio(schedule.opening[0], column_sums(schedule.opening), otherwise=1)
+    return paydown
+
+
+def _paths(portfolio: Portfolio) -> Iterator[tuple[Ints, PoolPath]]:
+    """Each path runs until every input is flat; its last row is the steady state."""
+    loans, paydown = portfolio.loans, _paydown(portfolio)
+    shift = Curve.by_year(portfolio.policy.pool.rate_shift or [0.0])
+    risk, by_stage = portfolio.risk, portfolio.policy.method == "ifrs9"
+    stage_one = (portfolio.stage == Stage.PERFORMING) & by_stage
+    flat_from = max((*risk.pd.ends, *risk.lgd.ends, *risk.prepayment.ends, *shift.ends, float(by_stage)))
+    for months in np.unique(loans.grid.period_months).tolist():
+        years = np.arange(np.ceil(flat_from * 12 / months) + 2)[:, None] * months / 12
+        alike = np.flatnonzero(loans.grid.period_months == months)
+        for rows in np.array_split(alike, -(-len(alike) * len(years) // BLOCK_CELLS)):
+            block, times = risk.take(rows), np.broadcast_to(years, (len(years), len(rows)))
+            stays = (1 - paydown[rows]) * (1 - _per_period(block.prepayment, times))
+            rate = (loans.rate[rows] + Steps.of([shift], np.zeros_like(rows)).at(times[1:])) * months / 12
+            # IFRS 9's stage 1 counts no loss from a default after the first year.
+            lgd = block.lgd.at(times[1:]) * ~(stage_one[rows] & (times[:-1] >= 1))
+            yield rows, PoolPath(*np.broadcast_arrays(1 - stays, rate, _per_period(block.pd, times), lgd))
+
+
+def _per_period(annual: Steps, times: Floats) -> Floats:
+    survival = annual.survival(times)
+    return 1 - ratio(survival[1:], survival[:-1])
+
+
+def _incurred(portfolio: Portfolio) -> bool:
+    return portfolio.policy.pool.allowance == "incurred"
+
+
+def _value(portfolio: Portfolio) -> Values:
+    nothing, risk = np.zeros(len(portfolio)), portfolio.risk
+    buffers = Buffers.at_default(portfolio.loans.balance, nothing, risk.lgd.first)
+    if _incurred(portfolio):
+        return Values(nothing, buffers.incurred_loss_allowance(risk.pd.within_a_year(), risk.lgd.first))
+    expected_value = np.empty(len(portfolio))
+    for rows, path in _paths(portfolio):
+        expected_value[rows] = path.expected_value()
+    return Values(nothing, buffers.expected_loss_allowance(np.ones(len(portfolio)), expected_value))
+
+
+def _working(loan: Portfolio) -> Working:
+    balance = loan.loans.balance
+    if _incurred(loan):
+        terms = {"balance": balance, "pd": loan.risk.pd.within_a_year(), "lgd": loan.risk.lgd.first}
+        table = pl.DataFrame(terms | {"allowance": _value(loan).allowance})
+        return Working("Incurred loss of Benes and Motl: balance × PD × LGD", table, ("balance", "allowance"))
+    ((_, path),) = _paths(loan)
+    columns = {
+        "paydown": path.paydown,
+        "period_rate": path.rate,
+        "discounted_balance": balance * path.weights(),
+        "default_probability": path.pd,
+        "lgd": path.lgd,
+        "allowance": balance * path.losses(),
+    }
+    table = pl.DataFrame({name: column[:, 0] for name, column in columns.items()}).with_row_index("period", 1)
+    formula = (
+        "Balance × (1 − pvx), Benes and Motl: the sum of discounted balance × default probability × LGD. "
+        "The last row stands for every period from then on"
+    )
+    return Working(formula, table, ("discounted_balance", "allowance"))
+
+
+POOL = Method("Pool (Benes and Motl)", AMORTISED_COST_RULES, ("pd", "lgd"), _value, _working)

@@ -1,0 +1,182 @@
+"""Loans as the valuation needs them: a frame of inputs, a date and a policy, turned into arrays."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ledger.core.columns import LONGEST_TERM_MONTHS, PERIOD_MONTHS, REVOLVING
+from ledger.core.errors import BadInput
+from ledger.measurement.frames import flags, floats, ints
+from ledger.measurement.parameters import Parameter
+from ledger.measurement.plans import plans_for
+from ledger.policy import Policy
+from ledger.policy.curve_files import zero_curve
+from ledger.policy.risk import RiskSettings, Scenario
+from valuation.arrays import Bools, Dates, Floats, Ints, round_half_up
+from valuation.contracts.accrual import accrued_interest
+from valuation.contracts.calendar import add_months
+from valuation.contracts.loans import Grid, Loans, Repayment
+from valuation.losses.curves import Risk, Steps, ZeroCurve
+from valuation.losses.one_factor import shifted_pd
+
+
+def _codes(column: pl.Series, codes: dict[str, int], default: int) -> Ints:
+    if column.null_count() == len(column):
+        return np.full(len(column), default)
+    places = column.cast(pl.Enum(list(codes))).to_physical().fill_null(len(codes)).to_numpy()
+    return np.array([*codes.values(), default], dtype=np.int64).take(places)
+
+
+def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
+    """The contracts of a frame of loans that all have terms, with amounts in minor units."""
+    start = frame["start_date"].to_numpy()
+    term = ints(frame, "term")
+    repayment = _codes(frame["repayment"], {kind.name.lower(): kind for kind in Repayment}, Repayment.ANNUITY)
+    maturity = frame["maturity_date"].to_numpy()
+    maturity = np.where(
+        np.isnat(maturity), add_months(start, np.where(term > 0, term, LONGEST_TERM_MONTHS)), maturity
+    )
+    plans = plans_for(frame["loan_id"], policy.schedules)
+    if plans is not None:
+        maturity = np.where(plans.count > 0, plans.payments.date[plans.first + plans.count - 1], maturity)
+    first_payment = frame["first_payment_date"].to_numpy()
+    grid = Grid.of(start, first_payment, _codes(frame["frequency"], PERIOD_MONTHS, 1))
+    if "accrues_from" in frame and frame["accrues_from"].count():
+        start = frame["accrues_from"].fill_null(frame["start_date"]).to_numpy()
+    return Loans(
+        balance=floats(frame, "balance"),
+        rate=floats(frame, "rate"),
+        repayment=repayment,
+        # A revolving loan's minimum payment says nothing of what it will repay.
+        instalment=floats(frame, "instalment") * (repayment != Repayment.REVOLVING),
+        overdue_interest=np.zeros(frame.height),
+        grid=grid,
+        start=grid.position(start) if (start != grid.anchor).any() else np.zeros(frame.height),
+        now=grid.position(on),
+        maturity=grid.position(maturity),
+        plans=plans,
+    )
+
+
+def same_date(day: date, count: int) -> Dates:
+    return np.full(count, np.datetime64(day, "D"))
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """`frame` has the tape's columns and those of `STATE_SCHEMA`, for loans that have terms.
+
+    `on` is each loan's valuation date. `as_of` is the date of the close, which picks the yield curve.
+    """
+
+    frame: pl.DataFrame
+    on: Dates
+    as_of: date
+    policy: Policy
+    scenario: str | None = None
+
+    @classmethod
+    def at(cls, frame: pl.DataFrame, as_of: date, policy: Policy) -> "Portfolio":
+        return cls(frame, same_date(as_of, frame.height), as_of, policy)
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def where(self, chosen: Bools) -> "Portfolio":
+        if chosen.all():
+            return self
+        part = replace(self, frame=self.frame.filter(chosen), on=self.on[chosen])
+        if "loans" in vars(self):  # to pick from the contracts is quicker than to build them again
+            vars(part)["loans"] = self.loans.take(np.flatnonzero(chosen))
+        vars(part)["_parameters"] = {
+            name: one.where(chosen, part.frame) for name, one in self._parameters.items()
+        }
+        return part
+
+    def scenarios(self) -> Iterator[tuple[float, "Portfolio"]]:
+        """The portfolio under each of the policy's scenarios, with its weight."""
+        if self.scenario is not None or not self.policy.scenarios:
+            yield 1.0, self
+            return
+        for name, scenario in self.policy.scenarios.items():
+            yield scenario.weight, replace(self, scenario=name)
+
+    @cached_property
+    def loans(self) -> Loans:
+        loans = loans_of(self.frame, self.on, self.policy)
+        return replace(loans, overdue_interest=floats(self.frame, "overdue_interest"))
+
+    @cached_property
+    def accrued_interest(self) -> Floats:
+        """As the tape reports it; else the current period's, plus what is overdue."""
+        calculated = round_half_up(accrued_interest(self.loans)) + self.loans.overdue_interest
+        reported = self.frame["accrued_interest"].to_numpy()
+        return np.where(np.isnan(reported), calculated, reported)
+
+    @property
+    def exposure(self) -> Floats:
+        return self.loans.balance + self.accrued_interest
+
+    @cached_property
+    def revolving(self) -> Bools:
+        return flags(self.frame, REVOLVING)
+
+    @property
+    def stage(self) -> Ints:
+        return ints(self.frame, "booked_stage")
+
+    @property
+    def _scenario(self) -> Scenario | None:
+        return None if self.scenario is None else self.policy.scenarios[self.scenario]
+
+    @cached_property
+    def _parameters(self) -> dict[str, Parameter]:
+        return {}
+
+    def parameter(self, name: str) -> Parameter:
+        if name not in self._parameters:
+            self._parameters[name] = Parameter(name, self.frame, self._risk_sections)
+        return self._parameters[name]
+
+    @property
+    def _risk_sections(self) -> dict[str, RiskSettings]:
+        sections = {"risk": self.policy.risk}
+        if self._scenario is not None and self._scenario.risk is not None:
+            sections = {f"scenarios.{self.scenario}.risk": self._scenario.risk} | sections
+        return sections
+
+    @cached_property
+    def pd(self) -> Steps:
+        pd, scenario = self.parameter("pd").steps(), self._scenario
+        if scenario is None or scenario.factor is None or scenario.correlation is None:
+            return pd
+        return shifted_pd(pd, scenario.factor, scenario.correlation)
+
+    @cached_property
+    def on_loss_rate(self) -> Bools:
+        """Whether the policy states the loan's loss rate outright, so that it needs no PD and LGD."""
+        return self.parameter("loss_rate").choice >= 0
+
+    @cached_property
+    def risk(self) -> Risk:
+        pd, lgd = self.pd, self.parameter("lgd").steps()
+        if self.on_loss_rate.any():
+            pd, lgd = (
+                steps.map(lambda values: np.where(self.on_loss_rate, 0, values)) for steps in (pd, lgd)
+            )
+        return Risk(pd, lgd, self.parameter("prepayment").steps().map(np.nan_to_num))
+
+    @cached_property
+    def risk_free(self) -> ZeroCurve:
+        risk_free = self.policy.risk_free
+        if self._scenario is not None and self._scenario.risk_free is not None:
+            risk_free = self._scenario.risk_free
+        if risk_free is None:
+            raise BadInput(
+                "The economic method needs a risk-free rate. Add a line such as risk_free = 0.025."
+            )
+        return zero_curve(risk_free, self.as_of)

@@ -1,0 +1,134 @@
+"""Puts each loan in stage 1, 2 or 3, and says why. The first rule that applies decides."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from ledger.core.stage import Stage
+from ledger.measurement.portfolio import Portfolio
+from ledger.policy import Policy
+from ledger.policy.risk import Staging
+
+WRITTEN_OFF = "written off"
+
+_DAYS = pl.col("days_past_due").fill_null(0)
+_NEVER = pl.lit(False)
+# So that a PD which has exactly doubled counts as doubled, whatever its last binary digit.
+_ROUNDING = 1e-12
+
+Rule = tuple[pl.Expr, str]
+
+
+def _default_rules(policy: Policy) -> list[Rule]:
+    days = policy.default.days_past_due
+    return [
+        (pl.col("status") == "written_off", WRITTEN_OFF),
+        (pl.col("status") == "defaulted", "the tape's status is defaulted"),
+        (days <= _DAYS, f"at least {days} days past due"),
+        # With a status, a default date may be that of a default long cured.
+        (pl.col("status").is_null() & pl.col("default_date").is_not_null(), "the tape has a default date"),
+    ]
+
+
+def default_signs(policy: Policy) -> pl.Expr:
+    """Whether a tape's row meets a rule of default, whatever stage it gives itself."""
+    return pl.any_horizontal(test for test, _ in _default_rules(policy))
+
+
+def _stage_2_rules(staging: Staging) -> list[Rule]:
+    pd, first_pd = pl.col("_pd"), pl.coalesce("origination_pd", "first_pd")
+    low_risk = pl.col("grade").is_in(staging.low_risk_grades).fill_null(False)
+    if staging.low_risk_pd is not None:
+        low_risk |= (pd <= staging.low_risk_pd).fill_null(False)
+
+    rises: list[Rule] = []
+    if staging.relative_pd is not None:
+        risen = (pd > first_pd) & (pd + _ROUNDING >= first_pd * staging.relative_pd)
+        rises.append((risen, f"PD at least {staging.relative_pd:g} times that at origination"))
+    if staging.absolute_pd is not None:
+        risen = pd - first_pd + _ROUNDING >= staging.absolute_pd
+        rises.append((risen, f"PD at least {staging.absolute_pd * 100:g} points above that at origination"))
+    if staging.pd_tests == "both" and len(rises) == 2:
+        rises = [(rises[0][0] & rises[1][0], f"{rises[0][1]}, and {rises[1][1]}")]
+    if staging.notches is not None:
+        notch = {grade: place for place, grade in enumerate(staging.grades)}
+        now, first = (
+            grade.replace_strict(notch, default=None, return_dtype=pl.Int64)
+            for grade in (pl.col("grade"), pl.coalesce("origination_grade", "first_grade"))
+        )
+        rises.append((now - first >= staging.notches, f"at least {staging.notches} grades below origination"))
+
+    overdue = (staging.days_past_due <= _DAYS, f"at least {staging.days_past_due} days past due")
+    return [overdue, *((test & ~low_risk, reason) for test, reason in rises)]
+
+
+def _first_reason(rules: list[Rule]) -> pl.Expr:
+    return pl.coalesce(pl.when(test).then(pl.lit(reason)) for test, reason in rules)
+
+
+def _on_probation(last_trigger: str, months: int, as_of: date) -> pl.Expr:
+    return (pl.col(last_trigger).dt.offset_by(f"{months}mo") > as_of).fill_null(False) if months else _NEVER
+
+
+def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy: Policy) -> pl.DataFrame:
+    """The loans with their stage on `as_of`, given the standing that they had at the previous close."""
+    staging = policy.staging
+    if staging.relative_pd or staging.absolute_pd or staging.low_risk_pd is not None:
+        pd = Portfolio.at(loans, as_of, policy).pd.within_a_year()
+        loans = loans.with_columns(_pd=pl.Series(pd).fill_nan(None))
+    loans = loans.with_columns(
+        _default=_first_reason(_default_rules(policy)), _stage_2=_first_reason(_stage_2_rules(staging))
+    )
+
+    override, was = pl.col("stage"), pl.col("booked_stage").fill_null(Stage.PERFORMING)
+    in_default, risen = pl.col("_default").is_not_null(), pl.col("_stage_2").is_not_null()
+    default_probation = (was == Stage.DEFAULTED) & _on_probation(
+        "last_default_trigger", staging.default_probation_months, as_of
+    )
+    probation = (was >= Stage.UNDERPERFORMING) & _on_probation(
+        "last_stage_2_trigger", staging.probation_months, as_of
+    )
+    decisions = [
+        (pl.col("status") == "written_off", pl.lit(Stage.DEFAULTED), pl.col("_default")),
+        (override.is_not_null(), override, pl.lit("set on the tape")),
+        (in_default, pl.lit(Stage.DEFAULTED), pl.col("_default")),
+        (default_probation, pl.lit(Stage.DEFAULTED), pl.lit("on probation after default")),
+        (risen, pl.lit(Stage.UNDERPERFORMING), pl.col("_stage_2")),
+        (probation, pl.lit(Stage.UNDERPERFORMING), pl.lit("on probation")),
+        (pl.lit(True), pl.lit(Stage.PERFORMING), pl.lit("no significant rise in credit risk")),
+    ]
+    stage = pl.coalesce(pl.when(test).then(stage) for test, stage, _ in decisions).cast(pl.Int64)
+    triggered = override.fill_null(
+        pl.when(in_default).then(Stage.DEFAULTED).when(risen | default_probation).then(Stage.UNDERPERFORMING)
+    )
+    return loans.with_columns(
+        booked_segment=pl.col("segment"),
+        booked_stage=stage,
+        stage_reason=pl.coalesce(pl.when(test).then(reason) for test, _, reason in decisions),
+        defaulted_on=pl.when(stage == Stage.DEFAULTED).then(_default_date(as_of, previous_close, policy)),
+        cured_on=pl.when((was == Stage.DEFAULTED) & (stage < Stage.DEFAULTED))
+        .then(as_of)
+        .otherwise("cured_on"),
+        recovered_share=pl.when(stage == Stage.DEFAULTED).then(
+            pl.coalesce("past_recovery", "recovered_share", 0.0)
+        ),
+        written_off_share=pl.when(stage == Stage.DEFAULTED).then(pl.col("written_off_share").fill_null(0.0)),
+        last_default_trigger=pl.when(triggered == Stage.DEFAULTED)
+        .then(as_of)
+        .otherwise("last_default_trigger"),
+        last_stage_2_trigger=pl.when(triggered >= Stage.UNDERPERFORMING)
+        .then(as_of)
+        .otherwise("last_stage_2_trigger"),
+    ).drop("_pd", "_default", "_stage_2", strict=False)
+
+
+def _default_date(as_of: date, previous_close: date | None, policy: Policy) -> pl.Expr:
+    """The tape's; else the one already found; else the day on which the arrears reached the limit."""
+    days_beyond = (_DAYS - policy.default.days_past_due).clip(lower_bound=0)
+    earliest = [pl.col("start_date")]
+    if previous_close is not None:
+        seen_performing = pl.col("stage_reason").is_not_null()
+        earliest.append(pl.when(seen_performing).then(previous_close + timedelta(days=1)))
+    worked_out = pl.max_horizontal(pl.lit(as_of) - pl.duration(days=days_beyond), *earliest)
+    of_earlier_default = (pl.col("default_date") < pl.col("cured_on")).fill_null(False)
+    return pl.coalesce(pl.when(~of_earlier_default).then("default_date"), "defaulted_on", worked_out)

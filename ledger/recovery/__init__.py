@@ -1,0 +1,1 @@
+"""Defaulted loans: their ageing, their workouts, and the recoveries estimated from those."""

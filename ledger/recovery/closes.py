@@ -1,0 +1,164 @@
+"""Workouts from a book's own closes. Each default of a loan is a workout of its own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from ledger.core.accounts import Balance
+from ledger.core.columns import LOAN_SCHEMA, TAPE_FIELDS, covariate
+from ledger.core.errors import BadInput, Refused
+from ledger.core.fields import Holds
+from ledger.core.sheet import Source
+from ledger.core.stage import Stage
+from ledger.format.batch import Batch
+from ledger.format.page import CARRIED
+from ledger.policy.stored import policy_of
+from ledger.recovery.dated import GROWTH, months_since_default, rolled
+from ledger.recovery.months import Sampling
+from ledger.recovery.workouts import Treatment, Workouts, covariate_key
+from ledger.store.book import Store
+from ledger.store.pages import decode_page
+from valuation.recovery.sources import ALL_LOANS
+
+_PRINCIPAL, _INTEREST = Balance.PRINCIPAL.value, Balance.ACCRUED_INTEREST.value
+_READ = (
+    *("loan", "loan_id", "line", "status", "undrawn", "rate", "start_date", "booked_stage", "defaulted_on"),
+    *(_PRINCIPAL, _INTEREST, "suspended_interest", "total_written_off", "collected"),
+)
+
+
+def workouts_from_closes(
+    store: Store,
+    closes: Sequence[Batch],
+    by: str | None,
+    numbers: Sequence[str],
+    categories: Sequence[str],
+    treatment: Treatment,
+) -> Workouts:
+    """A close's cash belongs to the nearest month of default, so closes may be any distance apart."""
+    names = {covariate_key(name): name for name in (*numbers, *categories)} | ({"group": by} if by else {})
+    texts = {"group", *map(covariate_key, categories)}
+    traits = {key: _trait(store, closes, name, key in texts) for key, name in names.items()}
+    rows = pl.concat(_bad_loans(store, closes, {"group": pl.lit(ALL_LOANS)} | traits))
+    if not rows["starts"].any():
+        raise Refused(f'The book "{store.name}" has had no defaults up to {closes[-1].date}.')
+    rows = _by_workout(rows)
+    defaults = _defaults(rows, closes[-1])
+
+    # What was booked as cash is not in doubt: an advance is netted, and anything beyond the claim left out.
+    sampling = Sampling(
+        Source(f'The book "{store.name}"', names),
+        defaults.select("loan", "loan_id", "observed", *{"group", *traits}),
+        replace(treatment, costs="ignore" if treatment.costs == "ignore" else "net", excess="cap"),
+    )
+    for key in traits:
+        sampling.refuse(defaults.filter(pl.col(key).is_null()), key, "had none when it defaulted.")
+    sampling.problems.raise_if_any()
+
+    # A cure after a partial write-off recovers what is still owed, and no more.
+    part_cured = pl.col("cured") & pl.col("with_loss") & (treatment.cures == "recovered")
+    defaults = defaults.with_columns(
+        status=pl.when(part_cured | (pl.col("with_loss") & ~pl.col("cured") & pl.col("end").is_not_null()))
+        .then(pl.lit("written_off"))
+        .when("cured")
+        .then(pl.lit("cured"))
+        .when(pl.col("end").is_not_null())
+        .then(pl.lit("repaid"))
+    )
+    payments = rows.with_columns(cash=pl.col("cash") + pl.col("owed") * part_cured)
+    return rolled(defaults, payments.select("loan", "month", "age", "cash", "line"), sampling)
+
+
+def _trait(store: Store, closes: Sequence[Batch], name: str, as_text: bool) -> pl.Expr:
+    policies = [policy_of(store, close) for close in closes]
+    further = {name for policy in policies for name in policy.covariates} - TAPE_FIELDS.keys()
+    if name not in further | (LOAN_SCHEMA.keys() & TAPE_FIELDS.keys()):
+        raise BadInput(
+            f'The book "{store.name}" has not kept a column "{name}". '
+            "It keeps the tape's standard columns, and those that its policy's models read."
+        )
+    cell = pl.col(covariate(name))
+    holds = TAPE_FIELDS[name].holds if name in TAPE_FIELDS else None
+    if as_text:
+        return cell.cast(pl.String)
+    if holds in (Holds.TEXT, Holds.DATE) or any(name in policy.default.categories for policy in policies):
+        raise BadInput(f"{name} is not a number. Name it with --category.")
+    return cell / (store.currency.scale if holds == Holds.MONEY else 1)
+
+
+def _bad_loans(
+    store: Store, closes: Sequence[Batch], traits: Mapping[str, pl.Expr]
+) -> Iterator[pl.DataFrame]:
+    """A row for each close at which a loan enters default, is in it, leaves it or pays after a write-off."""
+    columns = list({*_READ, *(name for trait in traits.values() for name in trait.meta.root_names())})
+    remembered = ["open", "principal", "total_written_off", "rate", *traits]
+    opened = pl.lit(closes[0].closed.opened)
+    was_open, stage_3 = pl.col("open_before").fill_null(False), pl.col("booked_stage") == Stage.DEFAULTED
+    taken_on = pl.col("open_before").is_null() & (pl.col("start_date") >= opened).fill_null(False).not_()
+    written_off = (pl.col("total_written_off") - pl.col("total_written_off_before").fill_null(0)) * ~taken_on
+    advanced = (pl.col("principal") + written_off - pl.col("principal_before")).clip(lower_bound=0)
+    starts = stage_3 & ~was_open & (pl.col("open") | (written_off > 0))
+
+    for number in store.page_numbers(closes[-1]):
+        before, previous_close = None, None
+        for close in closes:
+            if content := store.page_content(close, number):
+                page = decode_page(content, columns).with_columns(
+                    open=stage_3 & CARRIED, principal=_PRINCIPAL, **traits
+                )
+                before = page.clear() if before is None else before
+                both = page.join(before.select("loan", *remembered), "loan", "left", suffix="_before")
+                yield both.filter(starts | was_open | (stage_3 & (pl.col("collected") != 0))).select(
+                    *("loan", "loan_id", "open"),
+                    *(pl.coalesce(name, f"{name}_before") for name in ("rate", *traits)),
+                    date=pl.lit(close.date),
+                    default_date="defaulted_on",
+                    starts=starts,
+                    seen_from_default=~taken_on
+                    & (pl.col("defaulted_on") > pl.lit(previous_close, pl.Date)).fill_null(True),
+                    cured=CARRIED & ~stage_3,
+                    owed=pl.sum_horizontal(_PRINCIPAL, _INTEREST, "suspended_interest").cast(pl.Float64),
+                    written_off=written_off,
+                    cash=pl.col("collected") - (advanced * was_open).fill_null(0),
+                )
+                before = page
+            previous_close = close.date
+
+
+def _by_workout(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows, with `loan` now numbering the workouts, and each row's `age` and `month` in its own."""
+    starts, ended = pl.col("starts"), ~pl.col("open")
+    rows = rows.sort("loan", "date").with_columns(nth=starts.cum_sum().over("loan")).filter(pl.col("nth") > 0)
+    rows = rows.with_columns(loan=starts.cum_sum()).with_columns(
+        pl.col("default_date", "seen_from_default").first().over("loan"),
+        with_loss=(pl.col("written_off") > 0).any().over("loan"),
+        line=pl.lit(None, pl.Int64),
+        # Cash of the period in which a loan defaults is from before the default, unless it ends in a loss.
+        cash=pl.col("cash") * ~(starts & (pl.col("written_off") == 0)),
+    )
+    after_end = (ended.cum_sum() - ended).over("loan") > 0
+    rows = rows.filter(~after_end | (pl.col("with_loss") & ~pl.col("cured").any().over("loan")))
+    nearest = pl.col("age").round().cast(pl.Int64)
+    # Found months after its default, a loan may have paid in between: it joins the sample when it is found.
+    from_the_start = pl.col("seen_from_default") & ((nearest <= 1) | (pl.col("written_off") > 0))
+    return (
+        rows.with_columns(age=months_since_default(rows, pl.col("date")))
+        .with_columns(entry=(nearest * ~from_the_start).first().over("loan"))
+        .with_columns(month=pl.max_horizontal(nearest, pl.col("entry") + 1))
+    )
+
+
+def _defaults(rows: pl.DataFrame, last_close: Batch) -> pl.DataFrame:
+    first = rows.with_columns(
+        end=pl.when(~pl.col("open")).then("month").min().over("loan"),
+        cured=pl.col("cured").any().over("loan"),
+    ).filter("starts")
+    claim = pl.col("owed") + pl.col("written_off") + pl.col("cash")
+    return first.with_columns(pl.col("rate").fill_null(0)).with_columns(
+        loan_id=pl.when(pl.col("nth") > 1)
+        .then(pl.format("{} (default {})", "loan_id", "nth"))
+        .otherwise("loan_id"),
+        owed=claim / GROWTH ** (pl.col("age") - pl.col("entry")),
+        observed=months_since_default(first, pl.lit(last_close.date)).round().cast(pl.Int64),
+    )

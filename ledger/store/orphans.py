@@ -1,0 +1,50 @@
+"""Finds what no seal can: rows that belong to no batch, and changes to the tables that books share."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import Connection, Table, exists, func, select
+
+from ledger.core.accounts import Movement
+from ledger.format.facts import Facts
+from ledger.store import tables
+
+_CAUSE = "A batch has been deleted, or rows have been added"
+
+
+def orphans_in(connection: Connection) -> Iterator[str]:
+    """Describes each fault that it finds."""
+    store, batches = tables.books.c, tables.batches.c
+    if set(connection.scalars(select(store.book))) != set(
+        connection.scalars(select(batches.book).distinct())
+    ):
+        yield "a batch belongs to no book, or a book has no batch"
+    keys = set(connection.scalars(select(batches.batch)))
+    for table in (tables.entries, tables.memos, tables.totals, tables.positions, tables.pages):
+        if not keys.issuperset(_batch_keys(connection, table)):
+            yield f"the table {table.name} has rows of no batch. {_CAUSE}"
+    for table in (tables.accounts, tables.loans):
+        owned = exists().where(batches.batch == table.c.batch, batches.book == table.c.book)
+        if connection.scalar(select(exists().select_from(table).where(~owned))):
+            yield f"the table {table.name} has rows of no batch. {_CAUSE}"
+    named = connection.execute(select(tables.movements).order_by(tables.movements.c.movement)).all()
+    if list(map(tuple, named)) != [(movement, movement.key) for movement in Movement]:
+        yield "the table movements has been altered"
+    yield from _unlisted_documents(connection)
+
+
+def _batch_keys(connection: Connection, table: Table) -> Iterator[object]:
+    """Hops along the primary key, where DISTINCT would read every row."""
+    lowest = select(func.min(table.c.batch))
+    key = connection.scalar(lowest)
+    while key is not None:
+        yield key
+        key = connection.scalar(lowest.where(table.c.batch > key))
+
+
+def _unlisted_documents(connection: Connection) -> Iterator[str]:
+    cited: set[str] = set()
+    for detail in connection.scalars(select(tables.batches.c.detail)):
+        if policy := Facts.from_json(detail).policy:
+            cited.update(policy.documents)
+    if set(connection.scalars(select(tables.documents.c.digest))) != cited:
+        yield "the table documents does not hold just the policies that the batches cite"

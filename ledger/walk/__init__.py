@@ -1,1 +1,0 @@
-"""The close of one chunk of loans: a pure function from the old pages and the tape to entries."""

@@ -1,0 +1,118 @@
+"""Exports a book's journal for a general ledger, an auditor or another accounting program."""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import BinaryIO
+
+from ledger.core.errors import BadInput
+from lossbook.api.book import Book, location_of
+from lossbook.files import check_output, require_ending, written_whole
+from lossbook.inputs.dates import DateLike, to_date
+from lossbook.inputs.policy_files import PolicySource, load_policy
+from reports.exports import EXPORTS
+from reports.exports.extract import Extract, Rendered, Selection
+
+
+@dataclass(frozen=True)
+class ExportResult:
+    batches: tuple[int, ...]
+    files: tuple[Path, ...]  # none if the output was a stream
+    notes: tuple[str, ...]
+
+
+def export(
+    book: Book,
+    to: str,
+    output: str | PathLike[str] | BinaryIO,
+    *,
+    start: DateLike | None = None,
+    as_of: DateLike | None = None,
+    batch: int | None = None,
+    after: int | None = None,
+    standing: bool = False,
+    as_recorded: int | None = None,
+    policy: PolicySource | None = None,
+    **options: object,
+) -> ExportResult:
+    """Writes to a file, to a folder under the layout's usual name, or to a binary stream.
+
+    `policy` gives only the accounts' codes and names. `options` are the layout's own: `year_end` (audit),
+    `siren` (fec), `tax_rate` (xero) and `day_first` (quickbooks).
+    """
+    location = location_of(book)
+    render = _layout(to, options)
+    selection = Selection(to_date(start), to_date(as_of), batch, after, standing)
+    chart = {} if policy is None else load_policy(policy).chart
+    with location.reading(as_recorded) as store:
+        extract = Extract(store, selection, chart)
+        rendered = render(extract, **options)
+        if not isinstance(output, str | PathLike):
+            files: dict[Path, Iterable[bytes]] = {}
+            output.writelines(rendered.content)
+        elif Path(output).is_dir():
+            files = _in_folder(Path(output), rendered)
+        else:
+            check_output(Path(output), [])
+            require_ending(Path(output), f"an export to {to}", _endings(rendered))
+            files = {Path(output): rendered.content}
+        _write(files)
+        notes = [*_notes(extract), *rendered.notes]
+        if len(rendered.split) > max(len(files), 1):
+            notes.append(
+                f"Too long for one import. Give --output a folder, to get {len(rendered.split)} files."
+            )
+        return ExportResult(tuple(batch.number for batch in extract.batches), tuple(files), tuple(notes))
+
+
+def _layout(to: str, options: Mapping[str, object]) -> Callable[..., Rendered]:
+    if to not in EXPORTS:
+        raise BadInput(f'There is no export to "{to}". The choices are: {", ".join(EXPORTS)}.')
+    for option in options:
+        if option not in inspect.signature(EXPORTS[to]).parameters:
+            raise BadInput(f"An export to {to} does not take --{option.replace('_', '-')}.")
+    return EXPORTS[to]
+
+
+def _endings(rendered: Rendered) -> list[str]:
+    """Only a FEC can lack a name. It is delimited text, which is also filed as .csv."""
+    usual = Path(rendered.name or "FEC.txt").suffix.removeprefix(".")
+    return [usual, "csv"] if usual == "txt" else [usual]
+
+
+def _in_folder(folder: Path, rendered: Rendered) -> dict[Path, Iterable[bytes]]:
+    if rendered.name is None:
+        raise BadInput(f"{folder} is a folder. Give --siren, which names a FEC, or name the file yourself.")
+    path, count = folder / rendered.name, len(rendered.split)
+    numbered = {
+        path.with_stem(f"{path.stem}_{place:0{len(str(count))}}_of_{count}"): content
+        for place, content in enumerate(rendered.split, 1)
+    }
+    return numbered or {path: rendered.content}
+
+
+def _write(files: Mapping[Path, Iterable[bytes]]) -> None:
+    """No file appears until all have been written."""
+    with ExitStack() as unfinished:
+        for path, content in files.items():
+            out = unfinished.enter_context(written_whole(path))
+            out.writelines(content)
+            out.flush()
+
+
+def _notes(extract: Extract) -> Iterator[str]:
+    selection = extract.selection
+    if not extract.batches:
+        yield "No batch matches, so the export has no journals."
+    if selection.after is not None:
+        later = (batch for batch in extract.store.batches if batch.number > selection.after)
+        if missed := [str(batch.number) for batch in later if not selection.spans(batch)]:
+            yield (
+                f"Batches recorded after batch {selection.after} but dated outside the span are left out: "
+                f"{', '.join(missed)}."
+            )
+        else:
+            yield f"Next time, export with --after {extract.store.batches[-1].number}."

@@ -1,0 +1,39 @@
+"""What the methods of a book return."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from ledger.findings import Finding
+
+
+@dataclass(frozen=True)
+class CloseResult:
+    summary: pl.DataFrame  # for each date closed: batch date loans balance allowance coverage and so on
+    already_closed: int  # how many of the tape's dates had been closed just so before
+    notes: tuple[str, ...]
+    seal: str | None  # of the close of the tape's last date, posted now or before; None in a dry run
+    method: str
+    findings: tuple[Finding, ...] = ()  # `notes`, with their codes, loans and amounts
+
+
+@dataclass(frozen=True)
+class PostResult:
+    summary: pl.DataFrame  # a row for each date: batch date lines amount already_posted
+    notes: tuple[str, ...]
+    seal: str | None  # of the latest batch in the summary, posted now or before; None in a dry run
+
+
+@dataclass(frozen=True)
+class Reversal:
+    batch: int
+    date: date
+    seal: str
+    reverses: int  # the batch that it undid
+
+
+@dataclass(frozen=True)
+class UpgradeResult:
+    before: str | None  # the schema's revision; None if the database had no tables
+    after: str

@@ -1,0 +1,63 @@
+"""Valuing a tape without books."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+import polars as pl
+
+from ledger.core.errors import BadInput, LossbookWarning
+from ledger.findings import Code, Finding, Severity
+from ledger.policy import Policy
+from ledger.tape import Tape
+from ledger.tape.findings import findings_on
+from lossbook.inputs.dates import DateLike, to_date
+from lossbook.inputs.policy_files import PolicySource, load_policy
+from lossbook.inputs.tapes import read_tapes
+from lossbook.reading import Data
+from reports.methods import comparison, valuation
+from valuation.losses import economic
+
+
+def tape_on(tape: Data, policy: PolicySource, as_of: DateLike | None) -> tuple[Tape, Policy, list[Finding]]:
+    """Of a history, the rows dated `as_of`, by default the latest; and the findings on all up to then."""
+    rules = load_policy(policy)
+    tapes = read_tapes(tape, rules, to_date(as_of))
+    return tapes[-1], rules, findings_on(tapes, rules)
+
+
+def value(
+    tape: Data, policy: PolicySource, as_of: DateLike | None = None, *, schedule: bool = False
+) -> pl.DataFrame:
+    """Each loan's value on `as_of`; with `schedule`, on each of its payment dates from then on."""
+    loans, rules, findings = tape_on(tape, policy, as_of)
+    _warn(findings)
+    return (valuation.schedule if schedule else valuation.valuation)(loans, rules).collect()
+
+
+def compare(
+    tape: Data, policy: PolicySource, as_of: DateLike | None = None, *, profit: bool = False
+) -> pl.DataFrame:
+    """The allowance under every method and formula; with `profit`, each method's profit year by year."""
+    loans, rules, findings = tape_on(tape, policy, as_of)
+    _warn(one for one in findings if one.code != Code.NO_METHOD)
+    return (comparison.profit_by_method if profit else comparison.comparison)(loans, rules).frame
+
+
+def _warn(findings: Iterable[Finding]) -> None:
+    """Routine notes are left out, since they would teach a caller to silence every warning."""
+    for finding in findings:
+        if finding.severity == Severity.WARNING or finding.code == Code.ASSUMED:
+            warnings.warn(finding.text, LossbookWarning, stacklevel=3)
+
+
+def fons_rate(risk_free: float, write_off_probability: float, lgd: float) -> float:
+    """The contract rate at which a loan's expected present value is par. Rates are of one payment period."""
+    if not -1 < risk_free < math.inf:
+        raise BadInput(f"risk_free is {risk_free}, but must be a rate above -1.")
+    for name, share in {"write_off_probability": write_off_probability, "lgd": lgd}.items():
+        if not 0 <= share <= 1:
+            raise BadInput(f"{name} is {share}, but must be from 0 to 1: 0.05 is 5%.")
+    if write_off_probability * lgd == 1:
+        raise BadInput("No rate makes up for a certain loss of everything.")
+    return float(economic.fons_rate(risk_free, write_off_probability, lgd))

@@ -1,0 +1,1 @@
+"""The files that studies of a dynamic provision fund read."""

@@ -1,0 +1,1 @@
+"""Histories of defaulted loans, and files of recovery curves and models."""

@@ -1,0 +1,1 @@
+"""Regulatory capital and its ratios."""

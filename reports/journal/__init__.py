@@ -1,0 +1,1 @@
+"""The audit trail: journal lines, batches and changes of policy."""

@@ -1,0 +1,1 @@
+"""Reports with a row for each loan."""

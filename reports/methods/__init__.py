@@ -1,0 +1,1 @@
+"""A tape or a close under each method and scenario."""

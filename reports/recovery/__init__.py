@@ -1,0 +1,1 @@
+"""Defaulted loans and their recoveries."""

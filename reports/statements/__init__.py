@@ -1,0 +1,1 @@
+"""The financial statements, and the roll-forward of the allowance."""

@@ -1,0 +1,74 @@
+"""However a book is cut into chunks, each loan comes out the same, to the last binary digit."""
+
+import tomllib
+from datetime import UTC, date, datetime
+from importlib.resources import files
+
+import numpy as np
+import polars as pl
+import pytest
+
+from ledger.close.tasks import _chunks
+from ledger.core.columns import LIVE, LOAN_SCHEMA, completed
+from ledger.measurement.loan_state import first_sight
+from ledger.measurement.measure import _values
+from ledger.measurement.portfolio import Portfolio
+from lossbook import Book, load_policy
+from lossbook.demo.lender import Lender
+from lossbook.inputs.tapes import read_tapes
+
+RULES = tomllib.loads((files("lossbook.demo") / "policy.toml").read_text()) | {"tape": {"missing": "repaid"}}
+ON_CURVES = {
+    "risk_free": {"years": [1, 5, 10], "rates": [0.02, 0.03, 0.035]},
+    "scenarios": {"base": {"weight": 0.7}, "slump": {"weight": 0.3, "factor": [-2, -1], "correlation": 0.1}},
+}
+
+
+@pytest.fixture(scope="module")
+def history():
+    """Every kind of loan, through arrears, defaults and write-offs; with fees, and ids of some length."""
+    tapes = pl.concat(tape for month, (_, tape) in enumerate(Lender(19).tapes()) if month % 9 == 0)
+    chosen = tapes["loan_id"].unique().sort().gather_every(20)
+    return tapes.filter(pl.col("loan_id").is_in(chosen.implode())).with_columns(
+        loan_id="a long way to name loan " + pl.col("loan_id"), fee=(pl.col("principal") / 100).round(2)
+    )
+
+
+@pytest.mark.parametrize("method", ["economic", "ifrs9", "cecl", "ias39", "pool"])
+@pytest.mark.parametrize("curves", [{}, ON_CURVES], ids=["flat", "on curves"])
+def test_a_loan_has_the_same_unrounded_value_alone_as_in_company(history, method, curves):
+    day, policy = date(2025, 7, 31), load_policy(RULES | curves | {"method": method})
+    (tape,) = read_tapes(history.filter(as_of=day), policy, day, "", {})
+    loans = completed(tape.rows, LOAN_SCHEMA).filter(LIVE)
+
+    def valued(rows):
+        frame = first_sight(rows, day, policy)
+        *_, (_, portfolio) = Portfolio.at(frame, day, policy).scenarios()
+        return np.array([*_values(portfolio), frame["eir_spread"]])
+
+    together = valued(loans)
+    for row in range(0, loans.height, loans.height // 6):
+        assert valued(loans[row]).tolist() == together[:, [row]].tolist()
+
+
+def test_the_seal_is_the_same_for_any_size_of_chunk(tmp_path, history, monkeypatch):
+    monkeypatch.setattr("ledger.store.pages.PAGE_LOANS", 64)
+    noon, rules = datetime(2025, 8, 1, 12, tzinfo=UTC), RULES | ON_CURVES | {"method": "ifrs9"}
+    seals, reports = set(), []
+    for size in (1, 130, None):
+        book, done = Book(tmp_path / f"{size}.db", user="controller"), []
+        result = book.close(
+            history,
+            rules,
+            chunk_size=size,
+            recorded_at=noon,
+            progress=lambda *count, to=done: to.append(count),
+        )
+        seals.add(result.seal)
+        reports.append(len(done))
+    assert reports[0] > reports[1] > reports[2] == 3
+    assert len(seals) == 1
+
+
+def test_pages_that_have_thinned_out_share_a_chunk():
+    assert list(_chunks({0: 40, 1: 0, 2: 60, 4: 130, 5: 1}, 100)) == [[0, 1, 2], [4], [5]]
