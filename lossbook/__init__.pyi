@@ -12,21 +12,26 @@ from ledger.recovery.workouts import Workouts as Workouts
 from ledger.verify import Verification as Verification, VerifiedBook as VerifiedBook
 from lossbook.api.book import Book as Book
 from lossbook.api.checking import TapeCheck as TapeCheck, check as check
-from lossbook.api.exporting import ExportResult as ExportResult, export as export
-from lossbook.api.fund.calibration import calibrate_fund as calibrate_fund, calibrate_peru as calibrate_peru
-from lossbook.api.fund.limit import best_fund_limit as best_fund_limit
-from lossbook.api.fund.placement import fund_placement as fund_placement
-from lossbook.api.fund.simulation import simulate_fund as simulate_fund
-from lossbook.api.fund.stress import stress_fund as stress_fund
-from lossbook.api.publishing import PackResult as PackResult, write_pack as write_pack
-from lossbook.api.recovery.estimates import (
-    compare_provisions as compare_provisions,
-    recovery_curve as recovery_curve,
+from lossbook.api.exporting import (
+    ExportResult as ExportResult,
+    PackResult as PackResult,
+    export as export,
+    write_pack as write_pack,
 )
-from lossbook.api.recovery.fitting import (
+from lossbook.api.fund import (
+    best_fund_limit as best_fund_limit,
+    calibrate_fund as calibrate_fund,
+    calibrate_peru as calibrate_peru,
+    fund_placement as fund_placement,
+    simulate_fund as simulate_fund,
+    stress_fund as stress_fund,
+)
+from lossbook.api.recovery import (
     RecoveryFit as RecoveryFit,
+    compare_provisions as compare_provisions,
     fit_recovery as fit_recovery,
     fit_recovery_rates as fit_recovery_rates,
+    recovery_curve as recovery_curve,
 )
 from lossbook.api.results import (
     CloseResult as CloseResult,

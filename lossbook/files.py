@@ -8,8 +8,8 @@ from typing import BinaryIO
 
 from ledger.core.errors import BadInput
 
-# Endings that promise a kind of content. Any other, such as .txt, promises none.
-_TELLING_ENDINGS = (
+# Endings that imply a file format. Any other, such as .txt, is accepted for any content.
+_KNOWN_ENDINGS = (
     "csv tsv json jsonl xml html htm toml yaml yml xlsx xlsm xlsb xls ods docx pdf png svg "
     "parquet arrow feather db sqlite sqlite3 gz zip journal beancount"
 )
@@ -37,9 +37,9 @@ def written_whole(path: Path) -> Iterator[BinaryIO]:
 
 
 def require_ending(path: Path, content: str, fitting: Collection[str]) -> None:
-    """Refuses a name that promises something else than `content`, which has the endings `fitting`."""
+    """Refuses an ending that implies another format. `fitting` has the right endings for `content`."""
     ending = path.suffix.lower().removeprefix(".")
-    if ending in _TELLING_ENDINGS.split() and ending not in fitting:
+    if ending in _KNOWN_ENDINGS.split() and ending not in fitting:
         usual = " or ".join(f".{one}" for one in fitting)
         raise BadInput(f"{path} would hold {content}, which is no .{ending} file. End its name in {usual}.")
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
+import polars as pl
+
 SeriesKind = Literal["line", "step", "limit", "area", "bar", "waterfall"]
 
 
@@ -12,7 +14,6 @@ SeriesKind = Literal["line", "step", "limit", "area", "bar", "waterfall"]
 class Series:
     """`limit` is a dashed reference line. A chart's `area` series are stacked, and its `bar` series grouped.
 
-    A limit whose name starts with an earlier series' name takes that series' colour.
     A `waterfall` has the opening level first, the closing level last and the changes between.
     """
 
@@ -20,6 +21,13 @@ class Series:
     x: Sequence[float] | Sequence[date] | Sequence[str]
     y: Sequence[float]
     kind: SeriesKind = "line"
+    limit_of: str = ""  # the name of the series whose colour a limit takes
+
+    @classmethod
+    def of(
+        cls, name: str, rows: pl.DataFrame, x: str, y: str, kind: SeriesKind = "line", limit_of: str = ""
+    ) -> "Series":
+        return cls(name, rows[x].to_list(), rows[y].to_list(), kind, limit_of)
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ def close_before(store: Store, as_of: date) -> date | None:
 
 
 def date_notes(store: Store, as_of: date, start: date | None = None) -> tuple[str, ...]:
-    """A close is dated on its last day and is never split, so a date between two closes can mislead."""
+    """Warns when a date falls between two closes, because a close's entries are all dated on its last day."""
     notes = []
     first = next((close for close in store.closes if start and start <= close.date <= as_of), None)
     if start and first:

@@ -7,8 +7,6 @@ import polars as pl
 
 # In a layout, this column marks each row: "heading", "line", "subtotal" or "total".
 STYLE = "_style"
-# In a layout, this optional column is true on a row whose figures are rates, and so shown in percent.
-IN_PERCENT = "_in_percent"
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Sorts the ledger's accounts into the parts that capital is made of."""
+"""Groups the ledger's accounts into the components of regulatory capital."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -51,7 +51,7 @@ class CapitalAccounts:
             for side, other, sign in (("credit", "debit", 1), ("debit", "credit", -1))
         )
         self._lines = lines.join(chart, on="account")
-        # A history of ratios asks for each past year again at every close.
+        # Cached, because a history of ratios needs each past year at every close.
         self._sums = cache(self._summed)
 
     def _summed(self, after: date | None, until: date) -> pl.DataFrame:

@@ -9,8 +9,8 @@ import polars as pl
 
 from ledger.capital.accounts import PROFIT, CapitalAccounts
 from ledger.capital.checks import check_capital
-from ledger.capital.figures import capital_figures
 from ledger.capital.position import Position, share_of
+from ledger.capital.weights import capital_figures
 from ledger.core.errors import BadInput, Problems
 from ledger.core.sheet import Source
 from ledger.format.batch import Batch
@@ -75,7 +75,7 @@ class CapitalBook:
         return settings
 
     def check(self, close: Batch) -> None:
-        """A close has checked its loans against its own section, but not against another."""
+        """Checks the loans against the `other` policy. The close already checked them against its own."""
         policy, problems = self.policy(close), Problems()
         if self._other is not None:
             tape = close.closed.tape
@@ -92,7 +92,6 @@ class CapitalBook:
         close = self.store.required_close(as_of)
         settings = self.settings(close)
         accounts = self.accounts.between(None, as_of, settings)
-        economic = method_of(policy_of(self.store, close)).at_present_value
         tax, dividends = self._tax_and_dividends(as_of, close)
         return Position(
             as_of=as_of,
@@ -100,7 +99,7 @@ class CapitalBook:
             loans=self._loans(close),
             accounts=accounts,
             other_rwa=share_of(self.store.currency.scale, settings.other_rwa),
-            unrealised_gains=max(-accounts["value_adjustment"], 0) if economic else 0,
+            unrealised_gains=max(-accounts["value_adjustment"], 0) if self._at_present_value(close) else 0,
             tax=tax,
             dividends=dividends,
         )
@@ -108,11 +107,10 @@ class CapitalBook:
     def unrealised_profit(self, accounts: Mapping[str, int], close: Batch) -> int:
         """The part of a span's profit that is neither taxed nor paid out, because it is not in CET1."""
         left_out = self.settings(close).unrealised_gains == "exclude"
-        return (
-            accounts["revalued"]
-            if left_out and method_of(policy_of(self.store, close)).at_present_value
-            else 0
-        )
+        return accounts["revalued"] if left_out and self._at_present_value(close) else 0
+
+    def _at_present_value(self, close: Batch) -> bool:
+        return method_of(policy_of(self.store, close)).at_present_value
 
     def _loans(self, close: Batch) -> Mapping[str, int]:
         if self._other is None:
@@ -124,7 +122,7 @@ class CapitalBook:
         return figures
 
     def _tax_and_dividends(self, as_of: date, latest: Batch) -> tuple[int, int]:
-        """Year by year, each at the rates of its last close: a later loss takes no dividend back."""
+        """Year by year, at the rates of each year's last close, so a later loss cannot undo a dividend."""
         settings, closes = self.settings(latest), self.store.closes
         first = min(batch.date for batch in self.store.live_batches)
         month = settings.year_end_month

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from ledger.capital.terms import described, risk_parameter
+from ledger.capital.terms import risk_parameter, with_policy_values
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.core.stage import Stage
@@ -21,12 +21,12 @@ _CLASSES = "corporate, mortgage, revolving_retail or other_retail"
 def check_capital(
     loans: pl.DataFrame, as_of: date, policy: Policy, source: Source, problems: Problems
 ) -> None:
-    """Adds what the policy's [capital] section needs of these staged, live tape rows, and they lack."""
+    """Reports the inputs that [capital] needs and these live, staged tape rows lack."""
     settings = policy.capital
     if settings is None:
         return
 
-    def lack(name: str, without: pl.DataFrame, remark: str) -> None:
+    def report_missing(name: str, without: pl.DataFrame, remark: str) -> None:
         groups = without.select("loan_id", "line", "segment").sort("segment", "line")
         for (segment,), group in groups.group_by("segment", maintain_order=True):
             section = "[capital]" if segment is None else f'[capital] or [capital.segments."{segment}"]'
@@ -35,22 +35,24 @@ def check_capital(
                 source.name, f"{_named(group)} no {name}{remark}. {advice}", column=source.header(name)
             )
 
-    loans = described(loans, settings)
+    loans = with_policy_values(loans, settings)
     kind, performing = pl.col("exposure_class"), pl.col("booked_stage") != Stage.DEFAULTED
-    lack("exposure_class", loans.filter(kind.is_null()), f" ({_CLASSES})")
+    report_missing("exposure_class", loans.filter(kind.is_null()), f" ({_CLASSES})")
     if settings.irb:
         portfolio = Portfolio.at(loans, as_of, policy)
         for name, needed in (("pd", performing), ("lgd", pl.lit(True))):
             unknown = np.isnan(risk_parameter(name, portfolio, settings))
-            lack(name, loans.filter(unknown).filter(needed), ", which the IRB approach needs")
+            report_missing(name, loans.filter(unknown).filter(needed), ", which the IRB approach needs")
     elif settings.framework == "basel3":
         without = loans.filter(performing, kind == "mortgage", pl.col("ltv").is_null())
-        lack("ltv", without, ", by which Basel III weights a mortgage")
+        report_missing("ltv", without, ", by which Basel III weights a mortgage")
     if settings.floor or not settings.irb:
-        strange = loans.filter(kind == "corporate", ~pl.col("rating").str.to_uppercase().is_in(list(RATINGS)))
+        unknown_rating = loans.filter(
+            kind == "corporate", ~pl.col("rating").str.to_uppercase().is_in(list(RATINGS))
+        )
         advice = "Leave it empty for an unrated borrower, or translate it under [tape.values.rating]."
         message = pl.format(f'"{{}}" is not a rating such as BBB+ or Baa1. {advice}', "rating")
-        problems.add_rows(source.name, strange, source.header("rating"), message)
+        problems.add_rows(source.name, unknown_rating, source.header("rating"), message)
     for key in sorted(settings.accounts.keys() - policy.accounts.keys()):
         problems.add(
             policy.name, f'there is no account "{key}". Add it under [accounts].', column="capital.accounts"

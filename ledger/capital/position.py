@@ -19,7 +19,7 @@ def share_of(amount: int, share: float) -> int:
 
 @dataclass(frozen=True)
 class Position:
-    """Amounts are in minor units. Without posted capital, the tiers are only the loans' effects on them."""
+    """Amounts are in minor units. If no capital is posted, the tiers show only the effect of the loans."""
 
     as_of: date
     settings: CapitalSettings
@@ -42,7 +42,7 @@ class Position:
 
     @property
     def output_floor(self) -> int:
-        """What the floor adds."""
+        """The risk-weighted assets that the output floor adds."""
         least = share_of(self.loans["standardised_rwa"] + self.other_rwa, self.settings.floor)
         return max(least - self.credit_rwa - self.other_rwa, 0)
 
@@ -52,7 +52,7 @@ class Position:
 
     @property
     def general_provisions(self) -> int:
-        """The overlay belongs to no loan, so it is general wherever any provision is."""
+        """The overlay belongs to no loan, so it counts as general unless `general_stages` is empty."""
         return self.loans["general_provisions"] + (
             self.accounts["overlay"] if self.settings.general_stages else 0
         )
@@ -111,7 +111,7 @@ class Position:
 
     @property
     def shortfall_from_tier2(self) -> int:
-        """What Tier 2 cannot bear of its share falls on CET1."""
+        """Tier 2's share of the shortfall, up to the Tier 2 available. The rest comes out of CET1."""
         share = self.shortfall - share_of(self.shortfall, self.settings.rules.shortfall_from_cet1)
         return min(share, max(self._tier2_held - self.tier2_above_tier1, 0)) if self.posted else share
 

@@ -1,4 +1,4 @@
-"""The bank that a provisioning shock falls on: from given figures, or from a book."""
+"""Describes the bank for a provisioning shock, from given figures or from a book."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -18,7 +18,7 @@ from valuation.capital.provisions import ProvisionsInCapital
 from valuation.fund.history import months_between
 from valuation.fund.systems import SYSTEMS
 
-_OF_ANNEX_IV = ("capital", "rwa", "earnings", "provisions", "tax", "fund", "average")
+_REQUIRED_FIGURES = ("capital", "rwa", "earnings", "provisions", "tax", "fund", "average")
 _SHARES = ("tax", "shock", "cap")
 _LARGEST = 1e18
 
@@ -60,7 +60,7 @@ def _fault(name: str, figure: float) -> str | None:
 
 
 def given_shock(given: Figures) -> Shock:
-    figures = {name: getattr(given, name) for name in _OF_ANNEX_IV}
+    figures = {name: getattr(given, name) for name in _REQUIRED_FIGURES}
     if given.shock is not None:
         raise BadInput("--shock is a share of a book's loans. With --capital and --rwa, give --provisions.")
     if missing := [f"--{name}" for name, figure in figures.items() if figure is None]:
@@ -82,11 +82,11 @@ def book_shock(book: CapitalBook, as_of: date, given: Figures) -> Shock:
         raise Refused(f"No capital was posted by {as_of}, so there is no ratio to compare. {HOW_TO_POST}")
     if not position.rwa:
         raise Refused(f"The book has no risk-weighted assets on {as_of}, and so no ratio to compare.")
-    held, dynamic = position.provisions, policy_of(store, close).dynamic
+    held, settings = position.provisions, policy_of(store, close).dynamic
     fund = (held.fund_liability + held.fund_capital) / scale if given.fund is None else given.fund
     if not fund and given.fund is None:
         raise BadInput(f"The book holds no dynamic fund on {as_of}. To try one, give --fund and --average.")
-    if dynamic is None and given.average is None:
+    if settings is None and given.average is None:
         raise BadInput("The book's policy has no [dynamic] section to take the average from. Give --average.")
 
     loans = store.positions([close])
@@ -105,14 +105,14 @@ def book_shock(book: CapitalBook, as_of: date, given: Figures) -> Shock:
             surplus=None if held.surplus is None else held.surplus / scale,
         ),
     )
-    if dynamic is not None:
-        shock = _under_system(shock, dynamic, loans, scale)
+    if settings is not None:
+        shock = _under_system(shock, settings, loans, scale)
     return shock if given.average is None else replace(shock, average=given.average)
 
 
-def _under_system(shock: Shock, dynamic: DynamicSettings, loans: pl.DataFrame, scale: int) -> Shock:
+def _under_system(shock: Shock, settings: DynamicSettings, loans: pl.DataFrame, scale: int) -> Shock:
     """A system with no beta covers provisions from the first unit on. A shock is taken to be a downturn."""
-    system = SYSTEMS[dynamic.system]
+    system = SYSTEMS[settings.system]
     counted = loans.filter((pl.col("stage") < Stage.DEFAULTED) | system.counts_defaulted)
     by_segment = counted.group_by("segment").agg(pl.col("principal").sum()).sort("segment").rows()
 
@@ -120,22 +120,22 @@ def _under_system(shock: Shock, dynamic: DynamicSettings, loans: pl.DataFrame, s
         if rate is None or rate not in system.rates:
             return 0.0
         return float(
-            sum((dynamic.rate_of(segment, rate) or 0) * owed for segment, owed in by_segment) / scale
+            sum((settings.rate_of(segment, rate) or 0) * owed for segment, owed in by_segment) / scale
         )
 
-    drawdown = dynamic.drawdown if system.has_phases else 1
+    drawdown = settings.drawdown if system.has_phases else 1
     return replace(shock, average=at("beta"), locked=at(system.locked_rate), drawdown=drawdown)
 
 
 def _annual_earnings(book: CapitalBook, close: Batch) -> float:
     """Before provisions and tax, over the latest year of closes. A younger book's are scaled up to a year."""
     first, before = book.store.closes[0], book.store.close_at(close.date - timedelta(days=365))
-    # A first close takes its loans on as they stand, and so has earned nothing on them.
+    # A first close takes loans on at their balances, so it has no earnings on them.
     if before is None and first.closed.figures.taken_on:
         before = first
     since = before.date if before else first.closed.opened - timedelta(days=1)
     accounts = book.accounts.between(since, close.date, book.settings(close))
     months = months_between(since, close.date)
     if months < 1:
-        raise BadInput("The book has less than a month of earnings to go by. Give --earnings, for a year.")
+        raise BadInput("The book has less than a month of earnings. Give --earnings, for a year.")
     return (accounts["earnings"] - book.unrealised_profit(accounts, close)) * 12 / months

@@ -1,4 +1,4 @@
-"""Finds what Basel needs of each loan: on the tape, or in [capital] by grade, by segment or for the book."""
+"""Finds each loan's Basel inputs: on the tape, or in [capital] by grade, by segment or for the book."""
 
 from enum import IntEnum
 
@@ -14,7 +14,7 @@ from valuation.arrays import Floats
 from valuation.capital.exposures import RATINGS, Collateral, ExposureClass, Exposures, Rating
 
 
-def stated(name: str, settings: CapitalSettings, dtype: type[pl.DataType]) -> pl.Expr:
+def policy_value(name: str, settings: CapitalSettings, dtype: type[pl.DataType]) -> pl.Expr:
     """What the policy says for the loan's grade, else for its segment, else for the book."""
     choices = []
     for column, levels in (("grade", settings.grades), ("segment", settings.segments)):
@@ -24,22 +24,22 @@ def stated(name: str, settings: CapitalSettings, dtype: type[pl.DataType]) -> pl
     return pl.coalesce(*choices, pl.lit(getattr(settings, name), dtype))
 
 
-def described(loans: pl.DataFrame, settings: CapitalSettings) -> pl.DataFrame:
+def with_policy_values(loans: pl.DataFrame, settings: CapitalSettings) -> pl.DataFrame:
     """The loans, with the empty cells of the tape's capital columns filled from the policy."""
     dtypes = {"exposure_class": pl.String, "rating": pl.String, "ltv": pl.Float64, "turnover": pl.Float64}
     return loans.with_columns(
-        pl.coalesce(name, stated(name, settings, dtype)) for name, dtype in dtypes.items()
+        pl.coalesce(name, policy_value(name, settings, dtype)) for name, dtype in dtypes.items()
     )
 
 
-def stated_figure(name: str, loans: pl.DataFrame, settings: CapitalSettings) -> Floats:
-    return loans.with_columns(stated(name, settings, pl.Float64).alias("_"))["_"].to_numpy()
+def policy_figure(name: str, loans: pl.DataFrame, settings: CapitalSettings) -> Floats:
+    return loans.with_columns(policy_value(name, settings, pl.Float64).alias("_"))["_"].to_numpy()
 
 
 def risk_parameter(name: str, portfolio: Portfolio, settings: CapitalSettings) -> Floats:
     """The `pd`, `lgd` or `ccf` in [capital], else the one that provisions use, before any scenario."""
     steps = portfolio.parameter(name).steps()
-    own = stated_figure(name, portfolio.frame, settings)
+    own = policy_figure(name, portfolio.frame, settings)
     return np.where(np.isnan(own), steps.within_a_year() if name == "pd" else steps.first, own)
 
 
@@ -48,9 +48,9 @@ def _code(text: pl.Expr, kinds: type[IntEnum]) -> pl.Expr:
 
 
 def exposures_of(loans: pl.DataFrame, settings: CapitalSettings) -> Exposures:
-    """`loans` are described, and each has a class."""
+    """`loans` come from `with_policy_values`, and each has an exposure class."""
     unsecured = pl.col("security").is_in(["none", "guarantee"])
-    collateral = pl.when(~unsecured.fill_null(False)).then(stated("collateral", settings, pl.String))
+    collateral = pl.when(~unsecured.fill_null(False)).then(policy_value("collateral", settings, pl.String))
     bands = {symbol: int(band) for symbol, band in RATINGS.items()}
     codes = loans.select(
         exposure_class=_code(pl.col("exposure_class"), ExposureClass),
@@ -65,9 +65,9 @@ def exposures_of(loans: pl.DataFrame, settings: CapitalSettings) -> Exposures:
         ltv=loans["ltv"].to_numpy(),
         turnover=loans["turnover"].to_numpy(),
         collateral=codes["collateral"].to_numpy(),
-        transactor=flags(loans, stated("transactor", settings, pl.Boolean)),
-        income_producing=flags(loans, stated("income_producing", settings, pl.Boolean)),
+        transactor=flags(loans, policy_value("transactor", settings, pl.Boolean)),
+        income_producing=flags(loans, policy_value("income_producing", settings, pl.Boolean)),
         revolving=flags(loans, REVOLVING),
-        cancellable=flags(loans, stated("cancellable", settings, pl.Boolean)),
+        cancellable=flags(loans, policy_value("cancellable", settings, pl.Boolean)),
         short_term=flags(loans, within_a_year.fill_null(pl.col("term").is_between(1, 12))),
     )

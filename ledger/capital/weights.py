@@ -1,4 +1,4 @@
-"""Each carried loan's exposure, risk weight and expected loss."""
+"""Each loan's exposure, risk weight and expected loss, and their sums, which a close stores."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from ledger.capital.terms import described, exposures_of, risk_parameter, stated_figure
+from ledger.capital.terms import exposures_of, policy_figure, risk_parameter, with_policy_values
 from ledger.core.accounts import Balance
+from ledger.core.stage import Stage
+from ledger.format.page import CARRIED
 from ledger.measurement.frames import floats
 from ledger.measurement.loan_state import as_booked
 from ledger.measurement.measure import lacking, measure
@@ -21,7 +23,7 @@ from valuation.arrays import Floats, ratio, round_half_up
 from valuation.capital import irb, standardised
 from valuation.capital.exposures import ExposureClass, Exposures
 
-WEIGHED_SCHEMA: dict[str, pl.DataType] = {
+RISK_WEIGHTED_SCHEMA: dict[str, pl.DataType] = {
     "loan_id": pl.String(),
     "exposure": pl.Int64(),
     "risk_weight": pl.Float64(),
@@ -39,15 +41,20 @@ WEIGHED_SCHEMA: dict[str, pl.DataType] = {
     "tel": pl.Int64(),
     "standardised_rwa": pl.Int64(),
 }
+# Loans in default are a group of their own, whatever their class.
+GROUPS = (*(kind.name.lower() for kind in ExposureClass), "defaulted")
+
+_SUMMED = ("exposure", "rwa", "standardised_rwa", "expected_loss", "tel")
+_PROVISIONS = ("general_provisions", "specific_provisions")
 
 
-def weighed(page: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
-    """Carried loans that `check_capital` has passed, in minor units. What cannot be known is empty."""
+def risk_weighted(page: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
+    """For carried loans that passed `check_capital`. Amounts are in minor units, and empty if unknown."""
     settings = policy.capital
     assert settings is not None
     if not page.height:
-        return pl.DataFrame(schema=WEIGHED_SCHEMA)
-    loans = _Loans(as_booked(described(page, settings), as_of, policy), settings)
+        return pl.DataFrame(schema=RISK_WEIGHTED_SCHEMA)
+    loans = _Loans(as_booked(with_policy_values(page, settings), as_of, policy), settings)
     exposure, weight = loans.under_irb if settings.irb else loans.under_standardised
     amounts = {
         "exposure": exposure,
@@ -63,7 +70,7 @@ def weighed(page: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
         loans.portfolio.frame.select("loan_id", "exposure_class", "ltv", "rating", stage="booked_stage")
         .with_columns(_rounded(name, column) for name, column in amounts.items())
         .with_columns(pl.Series(name, column, nan_to_null=True) for name, column in rates.items())
-        .select(*WEIGHED_SCHEMA)
+        .select(*RISK_WEIGHTED_SCHEMA)
     )
 
 
@@ -136,7 +143,7 @@ class _Loans:
     def maturity(self) -> Floats:
         matters = (self.terms.exposure_class == ExposureClass.CORPORATE) & ~self.terms.defaulted
         matters &= self.settings.irb
-        years = np.where(matters, stated_figure("maturity", self.portfolio.frame, self.settings), np.nan)
+        years = np.where(matters, policy_figure("maturity", self.portfolio.frame, self.settings), np.nan)
         if (unstated := matters & np.isnan(years)).any():
             years[unstated] = irb.effective_maturity(self.portfolio.where(unstated).loans)
         return years
@@ -157,7 +164,7 @@ class _Loans:
 
     @property
     def tel(self) -> Floats:
-        """What the economic method would provide. NaN for a loan that it has too little to go on for."""
+        """The allowance under the economic method. NaN for a loan that lacks the inputs for it."""
         policy, defaulted = self.portfolio.policy, self.terms.defaulted
         economic = replace(self.portfolio, policy=policy.model_copy(update={"method": "economic"}))
         known = ~defaulted & (policy.risk_free is not None)
@@ -172,3 +179,18 @@ class _Loans:
             balances = measure(economic.where(known)).balances
             tel[known] = balances[Balance.ALLOWANCE] + balances[Balance.UNDRAWN_PROVISION]
         return tel
+
+
+def capital_figures(loans: pl.DataFrame, as_of: date, policy: Policy) -> dict[str, int]:
+    """Sums over the carried loans, in minor units. With these stored, the capital report reads no loans."""
+    if policy.capital is None:
+        return {}
+    group = pl.when(pl.col("stage") == Stage.DEFAULTED).then(pl.lit("defaulted")).otherwise("exposure_class")
+    sums = risk_weighted(loans.filter(CARRIED), as_of, policy).select(
+        pl.col(*_SUMMED, *_PROVISIONS).sum(),
+        *(pl.col("rwa").filter(group == name).sum().alias(f"rwa_{name}") for name in GROUPS),
+        without_expected_loss=pl.col("expected_loss").null_count(),
+        without_tel=pl.col("tel").null_count(),
+        without_ltv=((group == "mortgage") & pl.col("ltv").is_null()).sum(),
+    )
+    return sums.row(0, named=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ledger.capital.figures import capital_figures
+from ledger.capital.weights import capital_figures
 from ledger.close.accrual import suspended_interest
 from ledger.close.activity import Activity, activity_of
 from ledger.close.postings import entry_frame

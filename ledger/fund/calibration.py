@@ -8,14 +8,9 @@ import polars as pl
 from ledger.core.errors import BadInput, Problems
 from ledger.core.sheet import Sheet
 from ledger.findings import counted
-from ledger.fund.sample import Sample
-from ledger.fund.setups import write_offs_of
+from ledger.fund.setups import Sample, write_offs_of
 from valuation.arrays import Bools
-from valuation.fund.calibration import (
-    Pooling,
-    annual_rate,
-    median_and_stress,
-)
+from valuation.fund.calibration import Pooling, annual_rate, median_and_stress, rolling_windows
 
 _FEWEST_BANKS = 3  # for the second highest rate to be no lower than the median
 
@@ -48,9 +43,21 @@ def calibrated_rates(sample: Sample, periods: Bools, neutral: Bools | None, pool
     return frame if pooling == "bank" and sample.names_banks else frame.drop("bank")
 
 
+def rolling_rates(sample: Sample, months: int, neutral: Bools | None, pooling: Pooling) -> pl.DataFrame:
+    history = sample.history
+    windows = rolling_windows(history, months) if months > 0 else []
+    if not windows:
+        raise BadInput(
+            f"A window of {counted(months, 'month')} does not fit {sample.name}, "
+            f"which covers {history.months.sum():.4g}."
+        )
+    rates = {history.dates[last]: calibrated_rates(sample, span, neutral, pooling) for last, span in windows}
+    return pl.concat(frame.select(pl.lit(day).alias("date"), pl.all()) for day, frame in rates.items())
+
+
 def pds_of_banks(parameters: Sheet, sample: Sample) -> pl.DataFrame:
     history, problems, pds = sample.history, Problems(), []
-    by_bank = annual_rate(history, write_offs_of(sample, "a PD"), history.running, "bank")
+    by_bank = annual_rate(history, write_offs_of(sample, "a PD"), history.has_flows, "bank")
     known = {
         name: np.maximum(rates[~np.isnan(rates)], 0)
         for name, rates in zip(history.categories, by_bank, strict=True)

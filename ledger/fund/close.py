@@ -36,7 +36,7 @@ class FundClose:
     facts: FundFacts
 
 
-class _Past(NamedTuple):
+class _PastClose(NamedTuple):
     """A close since the fund began."""
 
     date: date
@@ -44,14 +44,14 @@ class _Past(NamedTuple):
 
 
 def check_fund(rows: pl.DataFrame, as_of: date, policy: Policy, problems: Problems) -> None:
-    """Adds what the policy's [dynamic] section cannot do with a tape's rows."""
+    """Reports what the policy's [dynamic] section lacks for a tape's rows."""
     if policy.dynamic is None:
         return
     owing = rows.filter(pl.col("balance") > 0)
     segments = owing["segment"].fill_null("").unique().sort() if "segment" in owing else [""][: owing.height]
     check_rates(policy.dynamic, segments, policy.name, problems)
     cycle_of(policy.dynamic, [as_of], policy.name, problems)
-    # No book has the income that a trigger may need, so an empty history shows what the policy lacks.
+    # A book never has the financial margin, so an empty history is enough to find the missing keys.
     with_income(history_of([], []), policy.dynamic, policy.name, problems)
 
 
@@ -60,49 +60,53 @@ def close_fund(
 ) -> FundClose | None:
     """`store` is the book before the close; `positions` and `totals` are those of its loans."""
     settings, closes = period.policy.dynamic, store.closes
-    run = _since_the_fund_began(closes)
-    last = run[-1].fund if run else None
+    past = _closes_since_opening(closes)
+    last = past[-1].fund if past else None
     if settings is None and last is None:
         return None
     previous = (closes[-1].date, store.positions(closes[-1:])) if closes else None
-    stages = (settings or run[-1].fund).specific_stages
+    stages = (settings or past[-1].fund).specific_stages
     observed = observe(period.as_of, period.opened, previous, positions, totals, stages)
     if settings is None:
-        facts = _released(run[-1].fund, observed, period.policy.name, store.currency)
+        facts = _release_facts(past[-1].fund, observed, period.policy.name, store.currency)
     else:
-        facts = _kept(settings, period, run, observed, store.currency)
+        facts = _fund_facts(settings, period, past, observed, store.currency)
     return FundClose(_postings(last, facts), facts)
 
 
-def _since_the_fund_began(closes: Sequence[Batch]) -> list[_Past]:
-    run: list[_Past] = []
+def _closes_since_opening(closes: Sequence[Batch]) -> list[_PastClose]:
+    past: list[_PastClose] = []
     for close in closes:
         fund = close.closed.fund
-        run = [*run, _Past(close.date, fund)] if fund and fund.system else []
-    return run
+        past = [*past, _PastClose(close.date, fund)] if fund and fund.system else []
+    return past
 
 
-def _released(last: FundFacts, observed: Observed, policy_name: str, currency: Currency) -> FundFacts:
+def _release_facts(last: FundFacts, observed: Observed, policy_name: str, currency: Currency) -> FundFacts:
     held = last.fund
     note = f"{policy_name} has no [dynamic] section, so the fund of {currency.text(held)} was released."
     steps = (held, held, held, held, held, 0)
     return FundFacts(observed.months, observed.categories, *steps, 0, last.capital_share, [note])
 
 
-def _kept(
-    settings: DynamicSettings, period: Period, run: Sequence[_Past], observed: Observed, currency: Currency
+def _fund_facts(
+    settings: DynamicSettings,
+    period: Period,
+    past: Sequence[_PastClose],
+    observed: Observed,
+    currency: Currency,
 ) -> FundFacts:
-    _check_opening_balance(settings, period.policy.name, run, currency)
-    outcome = _advanced(settings, period, run, observed, currency)
+    _check_opening_balance(settings, period.policy.name, past, currency)
+    outcome = _fund_outcome(settings, period, past, observed, currency)
     steps, state = outcome.steps, outcome.state
     exact = [outcome.brought_in, steps.after_growth, steps.after_build_up, steps.after_offset, steps.fund]
-    # Halves go up on both sides of zero, so that a whole amount between two steps stays as it is.
+    # Round halves up for either sign, so that a whole-number change between two steps stays exact.
     rounded = to_minor(np.floor(np.concatenate(exact) + 0.5)).tolist()
     brought_in, after_growth, after_build_up, after_offset, fund = rounded
     facts = FundFacts(
         months=observed.months,
         categories=observed.categories,
-        before=run[-1].fund.fund if run else 0,
+        before=past[-1].fund.fund if past else 0,
         brought_in=brought_in,
         after_growth=after_growth,
         after_build_up=after_build_up,
@@ -118,7 +122,7 @@ def _kept(
         once_full=state.once_full.item(),
         gdp=_gdp_reading(settings, period.as_of),
     )
-    return facts if run else replace(facts, notes=_opening_notes(facts, currency))
+    return facts if past else replace(facts, notes=_opening_notes(facts, currency))
 
 
 def _gdp_reading(settings: DynamicSettings, as_of: date) -> GdpReading | None:
@@ -130,12 +134,16 @@ def _gdp_reading(settings: DynamicSettings, as_of: date) -> GdpReading | None:
     return GdpReading(readings.average[latest].item(), readings.change[latest].item())
 
 
-def _advanced(
-    settings: DynamicSettings, period: Period, run: Sequence[_Past], observed: Observed, currency: Currency
+def _fund_outcome(
+    settings: DynamicSettings,
+    period: Period,
+    past: Sequence[_PastClose],
+    observed: Observed,
+    currency: Currency,
 ) -> Outcome:
     system, name, problems = SYSTEMS[settings.system], period.policy.name, Problems()
     history = history_of(
-        [*(close.date for close in run), period.as_of], [*(close.fund for close in run), observed]
+        [*(close.date for close in past), period.as_of], [*(close.fund for close in past), observed]
     )
     lent = [
         category
@@ -149,14 +157,14 @@ def _advanced(
 
     terms = terms_of(settings, rates_of(settings, history.categories), cycle, currency.scale)
     signal = signals_of(system, terms, history)[-1]
-    return advance(system, terms, history, len(run), _state_after(run, settings.system), signal)
+    return advance(system, terms, history, len(past), _state_after(past, settings.system), signal)
 
 
-def _state_after(run: Sequence[_Past], system: str) -> State:
-    """A new system keeps the money, but not the old one's view of the cycle."""
+def _state_after(past: Sequence[_PastClose], system: str) -> State:
+    """After a change of system, the balance carries over but the phase starts again."""
     state = State.empty(1)
-    if run:
-        last = run[-1].fund
+    if past:
+        last = past[-1].fund
         state.fund[0] = last.exact
         if last.system == system:
             state.phase[0], state.once_full[0] = Phase[last.phase.upper()], last.once_full
@@ -164,16 +172,16 @@ def _state_after(run: Sequence[_Past], system: str) -> State:
 
 
 def _check_opening_balance(
-    settings: DynamicSettings, policy_name: str, run: Sequence[_Past], currency: Currency
+    settings: DynamicSettings, policy_name: str, past: Sequence[_PastClose], currency: Currency
 ) -> None:
     if settings.opening_balance is None:
         return
     stated = np.array([settings.opening_balance * currency.scale])
     if stated[0] >= LARGEST_AMOUNT:
         raise BadInput(f"{policy_name} gives the fund an opening_balance that is too large to book exactly.")
-    if run and (booked := run[0].fund.brought_in) != to_minor(stated).item():
+    if past and (booked := past[0].fund.brought_in) != to_minor(stated).item():
         raise Refused(
-            f"The fund opened on {run[0].date} with {currency.text(booked)}, but {policy_name} says "
+            f"The fund opened on {past[0].date} with {currency.text(booked)}, but {policy_name} says "
             f"{currency.text(to_minor(stated).item())}. Remove opening_balance, or reopen that close to "
             "change it. Nothing was posted."
         )

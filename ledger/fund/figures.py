@@ -21,7 +21,7 @@ _FIGURES = (
     "specific_allowance",
     "interest_income",
 )
-_OF_A_FIRST_CLOSE = ("opening_loans", "opening_defaults")
+_OPENING_FIGURES = ("opening_loans", "opening_defaults")
 _PERFORMING = pl.col("stage") < Stage.DEFAULTED
 
 
@@ -35,7 +35,7 @@ def _credited(*accounts: Account) -> pl.Expr:
 def _flows(totals: pl.DataFrame, specific: pl.Expr) -> pl.DataFrame:
     """A transfer releases in the old stage and charges in the new, so a default brings its whole allowance.
 
-    Where a loan of another stage is written off, that loss is specific too.
+    A write-off counts as a specific provision in any stage.
     """
     charged = -_credited(Account.LOAN_LOSS_PROVISION, Account.DP_REVENUE)
     written_off = _credited(Account.PRINCIPAL, Account.ACCRUED_INTEREST) * (
@@ -79,7 +79,7 @@ def observe(
     summed = (
         pl.concat([part.cast({"segment": pl.String}) for part in parts], how="diagonal_relaxed")
         .group_by("segment")
-        .agg(pl.col(_FIGURES if previous else (*_FIGURES, *_OF_A_FIRST_CLOSE)).sum())
+        .agg(pl.col(_FIGURES if previous else (*_FIGURES, *_OPENING_FIGURES)).sum())
         .filter(pl.any_horizontal(pl.col(_FIGURES) != 0))
         .sort("segment")
     )
@@ -91,7 +91,7 @@ def observe(
 
 def history_of(dates: Sequence[date], closes: Sequence[Observed], bank: str = "") -> History:
     categories = sorted({category for close in closes for category in close.categories})
-    names = (*_FIGURES, *_OF_A_FIRST_CLOSE)
+    names = (*_FIGURES, *_OPENING_FIGURES)
     amounts = np.zeros((len(names), len(closes), len(categories), 1))
     places = {category: place for place, category in enumerate(categories)}
     for period, close in enumerate(closes):

@@ -1,16 +1,16 @@
-"""A system made ready to run on a history, with the policy's rates or calibrated ones."""
+"""Sets a fund system up to run on a history, with the policy's rates or calibrated ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import get_args
 
 import numpy as np
+import polars as pl
 
 from ledger.core.dates import check_span
 from ledger.core.errors import BadInput, Problems
-from ledger.core.money import LARGEST_AMOUNT
-from ledger.fund.sample import Sample
+from ledger.core.money import LARGEST_AMOUNT, Currency
 from ledger.fund.terms import check_rates, cycle_of, rates_of, terms_of, with_income
 from ledger.policy import Policy
 from ledger.policy.fund import DynamicSettings
@@ -26,6 +26,27 @@ POOLINGS = {
     "unweighted": "as the plain mean of the banks' rates",
     "bank": "for each bank alone",
 }
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The history that a study runs on. Its amounts are in minor units."""
+
+    history: History
+    units: Currency  # has no code if the history came from a file
+    name: str
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names_banks(self) -> bool:
+        return any(self.history.banks)
+
+    def notes_with(self, notes: Iterable[str]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*notes, *self.notes]))
+
+    def by_bank(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The frame, without its column `bank` where the history names none."""
+        return frame if self.names_banks else frame.drop("bank")
 
 
 @dataclass(frozen=True)
@@ -98,7 +119,7 @@ def _calibrated(sample: Sample, system: System, pooling: Pooling) -> dict[str, F
     if "alpha" in system.rates:
         flows["alpha"] = write_offs_of(sample, "the calibration of alpha")
     return {
-        name: np.fmax(annual_rate(history, flow, history.running, pooling, system.counts_defaulted), 0)
+        name: np.fmax(annual_rate(history, flow, history.has_flows, pooling, system.counts_defaulted), 0)
         for name, flow in flows.items()
     }
 
@@ -111,14 +132,14 @@ def ceiling_bases(setup: Setup) -> list[Basis]:
 
 def downturn_periods(history: History, policy: Policy, start: date | None, end: date | None) -> Bools:
     check_span(start, end)
-    # The hybrid is Spain's fund with the trigger, and so the system whose phases are wanted.
+    # Spain's fund has no phases, so take them from the hybrid, which is Spain's fund with a trigger.
     settings, problems = settings_under(policy, "hybrid"), Problems()
     if start or end:
         downturn = history.within(start, end)
     elif settings.trigger.gdp or settings.trigger.downturns:
         cycle = cycle_of(settings, history.dates, policy.name, problems)
         problems.raise_if_any()
-        downturn = history.running & (cycle == Phase.DOWNTURN)
+        downturn = history.has_flows & (cycle == Phase.DOWNTURN)
     else:
         raise BadInput(
             "The loss function needs a downturn. Give --downturn-from and --downturn-to, "
@@ -132,7 +153,7 @@ def downturn_periods(history: History, policy: Policy, start: date | None, end: 
 def every_system(
     sample: Sample, policy: Policy, calibrate: Pooling | None
 ) -> tuple[dict[str, Setup], list[str]]:
-    """A system that the policy has no terms for is left out, and said to be. A faulty file stops them all."""
+    """Skips, with a note, each system that the policy has no terms for. An error in a file is raised."""
     setups, notes, refusals = {}, [], []
     for name, system in SYSTEMS.items():
         try:

@@ -7,8 +7,7 @@ import numpy as np
 
 from ledger.core.errors import BadInput, Problems
 from ledger.findings import counted
-from ledger.fund.sample import Sample
-from ledger.fund.setups import Setup, write_offs_of
+from ledger.fund.setups import Sample, Setup, write_offs_of
 from valuation.fund.stress import MinimumBuffers, minimum_buffers
 from valuation.fund.write_offs import Form, WriteOffProcess, fit_write_offs
 
@@ -16,7 +15,7 @@ _FEWEST_PERIODS = 12
 
 
 def without_take_on(sample: Sample) -> Sample:
-    """A first close has no write-offs of the loans that it takes on, and every draw would start from none."""
+    """Drops a take-on close. It has no write-offs, so every draw would start from zero."""
     history = sample.history
     if history.opening_loans is None or not history.opening_loans[0].any() or len(history.dates) < 2:
         return sample
@@ -25,7 +24,7 @@ def without_take_on(sample: Sample) -> Sample:
 
 def fitted_processes(sample: Sample, form: Form | None, centre: bool) -> list[WriteOffProcess]:
     history, problems, processes = sample.history, Problems(), []
-    write_offs = write_offs_of(sample, "a stress test")[history.running].sum(axis=1)
+    write_offs = write_offs_of(sample, "a stress test")[history.has_flows].sum(axis=1)
     if len(write_offs) < _FEWEST_PERIODS:
         raise BadInput(
             f"{sample.name} has {counted(len(write_offs), 'period')}, and a process of write-offs "
@@ -57,7 +56,7 @@ def drawn_buffers(
     rates = {name: rate[:, [bank]] if rate.shape[1] > 1 else rate for name, rate in setup.terms.rates.items()}
     # Seeded by its name, so that a bank's draws don't depend on which others are in the file.
     generator = np.random.default_rng([seed, zlib.crc32(history.banks[0].encode())])
-    write_offs = process.draw(history.write_offs[history.running][0].sum(), draws, generator)
+    write_offs = process.draw(history.write_offs[history.has_flows][0].sum(), draws, generator)
     return minimum_buffers(
         setup.system, replace(setup.terms, rates=rates), history, write_offs, opening, replenish
     )

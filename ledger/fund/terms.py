@@ -1,4 +1,4 @@
-"""From the policy's [dynamic] section to the terms of its rule, or to what the section lacks."""
+"""Builds a fund's terms from the policy's [dynamic] section, and reports what the section lacks."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -42,28 +42,25 @@ def check_rates(settings: DynamicSettings, categories: Iterable[str], file: str,
 
 
 def unused_keys(settings: DynamicSettings, systems: Sequence[System]) -> list[Finding]:
-    """Warns of keys that none of the systems reads. It is no error: a policy may serve other systems too."""
+    """Warns of keys that none of the systems reads. Not an error, as a policy may serve other systems."""
     options = dict.fromkeys(option for system in SYSTEMS.values() for option in system.options)
-    idle = [
+    unused = [
         option
         for option in options
         if getattr(settings, option) != DynamicSettings.model_fields[option].default
         and not any(option in system.options for system in systems)
     ]
     if settings.trigger.gdp and not any(system.follows_cycle for system in systems):
-        idle.append("trigger.gdp")
+        unused.append("trigger.gdp")
     if settings.trigger.downturns and not any(system.has_phases for system in systems):
-        idle.append("trigger.downturns")
+        unused.append("trigger.downturns")
     titles = " or ".join(system.title for system in systems)
-    return (
-        [Finding(Code.UNUSED_KEYS, f"{titles} makes no use of {', '.join(idle)} in [dynamic].")]
-        if idle
-        else []
-    )
+    text = f"{titles} makes no use of {', '.join(unused)} in [dynamic]."
+    return [Finding(Code.UNUSED_KEYS, text)] if unused else []
 
 
 def gdp_readings(trigger: TriggerSettings, dates: Sequence[date], problems: Problems) -> GdpReadings | None:
-    """None, and a problem, unless each date has a reading that was the latest published by then."""
+    """Adds a problem and returns None unless the GDP file covers every date."""
     assert trigger.gdp is not None
     file, table = trigger.gdp.path, trigger.gdp.table
     months = table["date"].to_numpy().astype("datetime64[M]")
@@ -137,7 +134,7 @@ def with_income(history: History, settings: DynamicSettings, file: str, problems
 
 
 def rates_of(settings: DynamicSettings, categories: Sequence[str]) -> dict[str, Floats]:
-    """By [category, bank]. One that has no rate counts for nothing: `check_rates` says where that matters."""
+    """By [category, bank]. A missing rate is 0 here; `check_rates` reports those that matter."""
     return {
         rate: np.array([settings.rate_of(category, rate) or 0.0 for category in categories]).reshape(-1, 1)
         for rate in SYSTEMS[settings.system].rates

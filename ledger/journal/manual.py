@@ -35,8 +35,8 @@ JOURNAL_LAYOUT: Layout = {
     "currency": TEXT,
 }
 
-# A close works these out, and they must stay equal to the loans or the fund behind them.
-# Each has advice for a user who tries.
+# Only a close posts to these, because they must agree with the loans or the fund.
+# The values are the advice for a user who posts to one.
 KEPT_BY_THE_CLOSE = {
     **{balance.account: "Correct the tape, or post an adjustment to loans.overlay." for balance in Balance},
     **dict.fromkeys(
@@ -72,7 +72,7 @@ def journals_of(
         problems.raise_if_any("Nothing was posted.")
     if not rows.height:
         raise BadInput(f"{source.name} has no lines. Nothing was posted.")
-    # A line that could not be read would also seem to have no amount, and to leave its date unbalanced.
+    # Skip unreadable lines, or each would also be reported as having no amount and as unbalanced.
     unread = problems.frame()["line"].drop_nulls()
     rows = rows.with_columns(
         pl.col("debit", "credit").fill_null(0),
@@ -150,7 +150,7 @@ def _account_keys(sheet: Sheet, codes: Mapping[str, str], problems: Problems) ->
 
 
 def already_posted(store: Store, journal: Journal, reason: str) -> Batch | None:
-    """The batch in which these lines stand. Lines undone on their own date go in again, for a new reason."""
+    """The batch that already has these lines. A journal reversed on its own date needs a new reason."""
     reversals = {batch.reverses: batch for batch in store.batches}
     same = [
         batch
@@ -186,14 +186,13 @@ def refuse_closed_period(store: Store, day: date) -> None:
 
 
 def post(store: Store, journal: Journal, reason: str, recording: Recording, policy: Policy | None) -> Batch:
-    """`policy` opens the accounts that the book lacks. It has no say in any close."""
+    """`policy` opens the accounts that the book lacks. No close uses it."""
     refuse_closed_period(store, journal.date)
     writer = BatchWriter(store)
-    numbers = (
-        adopt_policy(writer, policy)
-        if policy
-        else dict(store.accounts().select("key", "account").iter_rows())
-    )
+    if policy:
+        numbers = adopt_policy(writer, policy)
+    else:
+        numbers = {key: number for number, key in store.account_keys().items()}
     entries = _paired(journal.lines.with_columns(pl.col("account").replace_strict(numbers)))
     writer.add("entries", entries)
     writer.add("memos", entries.filter((pl.col("debit_memo") != "") | (pl.col("credit_memo") != "")))
@@ -203,7 +202,7 @@ def post(store: Store, journal: Journal, reason: str, recording: Recording, poli
 
 
 def _paired(lines: pl.DataFrame) -> pl.DataFrame:
-    """Lays the debits and the credits end to end, and cuts an entry wherever a line of either ends."""
+    """Pairs debits with credits in order, and splits an entry wherever a line on either side ends."""
     sides = {side: lines.filter(pl.col(side) > 0) for side in ("debit", "credit")}
     ends = {side: rows[side].cum_sum().to_numpy() for side, rows in sides.items()}
     cuts = np.union1d(ends["debit"], ends["credit"])

@@ -49,9 +49,8 @@ def mirrored(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _refuse_if_reversed(store: Store, batch: Batch) -> None:
-    for later in store.batches:
-        if later.reverses == batch.number:
-            raise Refused(f"Batch {batch.number} was already reversed, by batch {later.number}.")
+    if later := store.reversal_of(batch):
+        raise Refused(f"Batch {batch.number} was already reversed, by batch {later.number}.")
 
 
 def _mirror(store: Store, batch: Batch, day: date, reason: str, recording: Recording) -> Batch:

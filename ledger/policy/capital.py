@@ -14,14 +14,14 @@ _Requirement = Annotated[Share, Field(lt=0.5)]
 
 
 class CapitalTerms(Section):
-    """What a grade, a segment or the whole book says of its loans."""
+    """The Basel inputs for the loans of a grade, a segment or the whole book."""
 
-    # The tape's own column comes before these.
+    # A column on the tape overrides these.
     exposure_class: Literal["corporate", "mortgage", "revolving_retail", "other_retail"] | None = None
     rating: str | None = None
     ltv: Annotated[Number, Field(ge=0, le=20)] | None = None
     turnover: Annotated[Number, Field(ge=0)] | None = None
-    # These come before the figures that provisions use, which are seldom through the cycle or for a downturn.
+    # These override the provisioning inputs, which are seldom through-the-cycle or downturn figures.
     pd: Share | None = None
     lgd: Share | None = None
     ccf: Share | None = None
@@ -54,7 +54,7 @@ class CapitalSettings(CapitalTerms):
     payout: Share = 0
     year_end_month: Annotated[Count, Field(ge=1, le=12)] = 12
 
-    # Unset, these are the framework's.
+    # These default to the framework's values.
     output_floor: Share | None = None
     minimum_cet1: _Requirement | None = None
     minimum_tier1: _Requirement | None = None

@@ -9,6 +9,9 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from ledger.policy.section import AS_PATH, Attachment, Number, Rate, Section, Share, file_of
 from valuation.losses.curves import Curve
 
+# Pydantic puts these tags in the path of an error, among the policy's own keys.
+FORM_TAGS = ("<flat>", "<by year>", "<curve>", "<defaults>")
+
 Years = Annotated[list[Annotated[Number, Field(gt=0)]], Field(min_length=1)]
 Shares = Annotated[list[Share], Field(min_length=1)]
 

@@ -1,4 +1,4 @@
-"""From TOML text to a `Policy`, or to a list of everything wrong with it."""
+"""Parses TOML text into a `Policy`, or reports everything that is wrong with it."""
 
 import difflib
 import json
@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from ledger.core.errors import BadInput, Problems
 from ledger.findings import Code
 from ledger.policy import Policy
+from ledger.policy.curves import FORM_TAGS
 from ledger.policy.section import Attachment, Attachments, FileLoader, Section
 
 _TOML_KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
@@ -42,7 +43,7 @@ def parse_policy(text: str, name: str, load: FileLoader) -> Policy:
         policy = Policy.model_validate(keys, context=attachments)
     except ValidationError as error:
         for fault in error.errors():
-            path = [str(part) for part in fault["loc"] if isinstance(part, str) and not part.startswith("<")]
+            path = [str(part) for part in fault["loc"] if isinstance(part, str) and part not in FORM_TAGS]
             problems.add(name, _message(fault), line=line_of(text, path), column=".".join(path) or None)
     problems.raise_if_any()
     return policy.read_from(name, text, attachments.found)
@@ -95,11 +96,11 @@ def _parts(dotted: str) -> list[str]:
 
 
 def settings_of(policy: Policy) -> Mapping[str, Any]:
-    """What the policy decides, free of comments, order and keys set to their defaults."""
+    """The policy's settings, without comments, order or keys set to their defaults."""
     return policy.model_dump(mode="json", exclude_defaults=True)
 
 
 def currency_in(text: str) -> str | None:
-    """For a file that holds money and must be read before the rest of the policy is known to be sound."""
+    """The currency alone, for reading a file of amounts before the whole policy is validated."""
     code = tomllib.loads(text).get("currency")
     return code if isinstance(code, str) else None

@@ -25,7 +25,7 @@ def content_digest(file: Attachment) -> str:
 
 
 def policy_digest(policy: Policy) -> str:
-    """The same for two policies that decide the same, whatever their comments and layout."""
+    """Equal for two policies with the same settings and files, whatever their comments and layout."""
     files = {file.path: content_digest(file) for file in policy.attachments}
     return digest_of(canonical_json([settings_of(policy), files]).encode())
 
@@ -72,10 +72,10 @@ def readable_policy(store: Store, batch: Batch) -> Policy | None:
 
 
 def has_policy(store: Store, batch: Batch, policy: Policy) -> bool:
-    """Whether the batch's policy decides just what this one does."""
+    """Whether the batch's policy has the same settings and files as this one."""
     digest = policy_digest(policy)
     if batch.policy.digest == digest:
         return True
-    # The version that stored it may have spelt the same settings another way.
+    # An earlier version may have serialised the same settings differently.
     stored = readable_policy(store, batch)
     return stored is not None and policy_digest(stored) == digest

@@ -13,7 +13,7 @@ from ledger.format.page import CARRIED
 from ledger.measurement.portfolio import same_date
 from valuation.contracts.calendar import periods_between
 
-# A band includes its end, as a regulator's classes do. Part of the stored format: figures name its place.
+# A band includes its end, like a regulator's class. Stored figures use its index, so keep the order.
 _BAND_ENDS = (3, 6, 9, 12, 18, 24, 36, 60)
 _BANDS = [
     f"up to {_BAND_ENDS[0]} months",
@@ -32,7 +32,7 @@ IN_DEFAULT = (pl.col("booked_stage") == Stage.DEFAULTED) & CARRIED
 
 
 def aged(loans: pl.DataFrame, on: date) -> pl.DataFrame:
-    """Stored loans that are `IN_DEFAULT`, with the months that they have been so."""
+    """Stored loans that are `IN_DEFAULT`, with their months in default."""
     months = periods_between(
         loans["defaulted_on"].to_numpy(), same_date(on, loans.height), np.ones(loans.height, dtype=np.int64)
     )
@@ -47,7 +47,7 @@ def aged(loans: pl.DataFrame, on: date) -> pl.DataFrame:
 
 
 def ageing_figures(loans: pl.DataFrame, on: date) -> dict[tuple[int, str, str], int]:
-    """Of stored loans in any stage."""
+    """Sums by band and security. `loans` are stored loans in any stage."""
     if not (loans["booked_stage"] == Stage.DEFAULTED).any():
         return {}
     defaulted = aged(loans.filter(IN_DEFAULT), on)

@@ -14,8 +14,8 @@ from ledger.core.stage import Stage
 from ledger.format.batch import Batch
 from ledger.format.page import CARRIED
 from ledger.policy.stored import policy_of
-from ledger.recovery.dated import GROWTH, months_since_default, rolled
-from ledger.recovery.months import Sampling
+from ledger.recovery.dated import GROWTH, months_since_default, rolled_forward
+from ledger.recovery.sampling import Sampling
 from ledger.recovery.workouts import Treatment, Workouts, covariate_key
 from ledger.store.book import Store
 from ledger.store.pages import decode_page
@@ -39,20 +39,20 @@ def workouts_from_closes(
     """A close's cash belongs to the nearest month of default, so closes may be any distance apart."""
     names = {covariate_key(name): name for name in (*numbers, *categories)} | ({"group": by} if by else {})
     texts = {"group", *map(covariate_key, categories)}
-    traits = {key: _trait(store, closes, name, key in texts) for key, name in names.items()}
-    rows = pl.concat(_bad_loans(store, closes, {"group": pl.lit(ALL_LOANS)} | traits))
+    covariates = {key: _covariate_column(store, closes, name, key in texts) for key, name in names.items()}
+    rows = pl.concat(_default_rows(store, closes, {"group": pl.lit(ALL_LOANS)} | covariates))
     if not rows["starts"].any():
         raise Refused(f'The book "{store.name}" has had no defaults up to {closes[-1].date}.')
     rows = _by_workout(rows)
     defaults = _defaults(rows, closes[-1])
 
-    # What was booked as cash is not in doubt: an advance is netted, and anything beyond the claim left out.
+    # Booked cash is never refused: an advance is netted, and cash above the claim is left out.
     sampling = Sampling(
         Source(f'The book "{store.name}"', names),
-        defaults.select("loan", "loan_id", "observed", *{"group", *traits}),
+        defaults.select("loan", "loan_id", "observed", *{"group", *covariates}),
         replace(treatment, costs="ignore" if treatment.costs == "ignore" else "net", excess="cap"),
     )
-    for key in traits:
+    for key in covariates:
         sampling.refuse(defaults.filter(pl.col(key).is_null()), key, "had none when it defaulted.")
     sampling.problems.raise_if_any()
 
@@ -67,10 +67,10 @@ def workouts_from_closes(
         .then(pl.lit("repaid"))
     )
     payments = rows.with_columns(cash=pl.col("cash") + pl.col("owed") * part_cured)
-    return rolled(defaults, payments.select("loan", "month", "age", "cash", "line"), sampling)
+    return rolled_forward(defaults, payments.select("loan", "month", "age", "cash", "line"), sampling)
 
 
-def _trait(store: Store, closes: Sequence[Batch], name: str, as_text: bool) -> pl.Expr:
+def _covariate_column(store: Store, closes: Sequence[Batch], name: str, as_text: bool) -> pl.Expr:
     policies = [policy_of(store, close) for close in closes]
     further = {name for policy in policies for name in policy.covariates} - TAPE_FIELDS.keys()
     if name not in further | (LOAN_SCHEMA.keys() & TAPE_FIELDS.keys()):
@@ -87,12 +87,12 @@ def _trait(store: Store, closes: Sequence[Batch], name: str, as_text: bool) -> p
     return cell / (store.currency.scale if holds == Holds.MONEY else 1)
 
 
-def _bad_loans(
-    store: Store, closes: Sequence[Batch], traits: Mapping[str, pl.Expr]
+def _default_rows(
+    store: Store, closes: Sequence[Batch], covariates: Mapping[str, pl.Expr]
 ) -> Iterator[pl.DataFrame]:
     """A row for each close at which a loan enters default, is in it, leaves it or pays after a write-off."""
-    columns = list({*_READ, *(name for trait in traits.values() for name in trait.meta.root_names())})
-    remembered = ["open", "principal", "total_written_off", "rate", *traits]
+    columns = list({*_READ, *(name for column in covariates.values() for name in column.meta.root_names())})
+    remembered = ["open", "principal", "total_written_off", "rate", *covariates]
     opened = pl.lit(closes[0].closed.opened)
     was_open, stage_3 = pl.col("open_before").fill_null(False), pl.col("booked_stage") == Stage.DEFAULTED
     taken_on = pl.col("open_before").is_null() & (pl.col("start_date") >= opened).fill_null(False).not_()
@@ -105,13 +105,13 @@ def _bad_loans(
         for close in closes:
             if content := store.page_content(close, number):
                 page = decode_page(content, columns).with_columns(
-                    open=stage_3 & CARRIED, principal=_PRINCIPAL, **traits
+                    open=stage_3 & CARRIED, principal=_PRINCIPAL, **covariates
                 )
                 before = page.clear() if before is None else before
                 both = page.join(before.select("loan", *remembered), "loan", "left", suffix="_before")
                 yield both.filter(starts | was_open | (stage_3 & (pl.col("collected") != 0))).select(
                     *("loan", "loan_id", "open"),
-                    *(pl.coalesce(name, f"{name}_before") for name in ("rate", *traits)),
+                    *(pl.coalesce(name, f"{name}_before") for name in ("rate", *covariates)),
                     date=pl.lit(close.date),
                     default_date="defaulted_on",
                     starts=starts,
@@ -140,7 +140,7 @@ def _by_workout(rows: pl.DataFrame) -> pl.DataFrame:
     after_end = (ended.cum_sum() - ended).over("loan") > 0
     rows = rows.filter(~after_end | (pl.col("with_loss") & ~pl.col("cured").any().over("loan")))
     nearest = pl.col("age").round().cast(pl.Int64)
-    # Found months after its default, a loan may have paid in between: it joins the sample when it is found.
+    # A default first seen months late may have unseen payments, so it joins the sample when first seen.
     from_the_start = pl.col("seen_from_default") & ((nearest <= 1) | (pl.col("written_off") > 0))
     return (
         rows.with_columns(age=months_since_default(rows, pl.col("date")))

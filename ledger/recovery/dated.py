@@ -8,7 +8,7 @@ import polars as pl
 from ledger.core.columns import completed, covariates_in
 from ledger.core.errors import Problems
 from ledger.core.sheet import Sheet
-from ledger.recovery.months import FIRST_BALANCE, Sampling, after_first
+from ledger.recovery.sampling import FIRST_BALANCE, Sampling, after_first
 from ledger.recovery.workouts import LAST_MONTH, NEGLIGIBLE, Treatment, Workouts
 from valuation.contracts.calendar import periods_between
 from valuation.recovery.sources import ALL_LOANS
@@ -29,12 +29,12 @@ def months_since_default(rows: pl.DataFrame, day: pl.Expr) -> pl.Series:
     return pl.Series(np.where(dates["at_ends"].to_numpy(), np.floor(months), months))
 
 
-def rolled(defaults: pl.DataFrame, payments: pl.DataFrame, sampling: Sampling) -> Workouts:
+def rolled_forward(defaults: pl.DataFrame, payments: pl.DataFrame, sampling: Sampling) -> Workouts:
     """`defaults` have `loan rate entry owed observed status end`: `owed` is after the month `entry`, and
     `status` holds from the month `end`. `payments` have `loan month cash line` and their exact `age`.
     """
     month, cash, owed = pl.col("month"), pl.col("cash"), pl.col("outstanding")
-    # Carried to its month's end, a payment keeps its present value.
+    # Compound each payment to its month's end, which keeps its present value.
     monthly = (
         payments.join(defaults.select("loan", "rate"), on="loan")
         .group_by("loan", "month")
@@ -90,7 +90,7 @@ def workouts_from_payments(defaults: Sheet, payments: Sheet, as_of: date, treatm
     sampling = Sampling(payments.source, kept, treatment)
     late = paid.join(kept, on="loan").filter(pl.col("month") > pl.col("observed"))
     sampling.note(late, f"payments after the last whole month of default before {as_of} are left out.")
-    return rolled(loans, paid, sampling)
+    return rolled_forward(loans, paid, sampling)
 
 
 def _check(loans: pl.DataFrame, paid: pl.DataFrame, defaults: Sheet, payments: Sheet, as_of: date) -> None:

@@ -23,7 +23,7 @@ def samples_by_month(
     samples, notes = {}, list(history.notes)
     for month in sorted(set(months)) or [month for month in PAPER_MONTHS if month < until] or [0]:
         loans = history.outcomes(month, until)
-        # Of recent defaults only the quick ones are complete, so taking those would flatter the fit.
+        # Among recent defaults only fast workouts are complete, and using those would overstate recoveries.
         usable = pl.col("complete") & (pl.col("observed") >= until).fill_null(True)
         if PAST_RECOVERY in numbers:
             usable &= pl.col(PAST_RECOVERY).is_not_null()

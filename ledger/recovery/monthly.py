@@ -4,7 +4,7 @@ import polars as pl
 
 from ledger.core.columns import completed, covariates_in
 from ledger.core.sheet import Sheet
-from ledger.recovery.months import FIRST_BALANCE, FIRST_OF_LOAN, Sampling
+from ledger.recovery.sampling import FIRST_BALANCE, FIRST_OF_LOAN, Sampling
 from ledger.recovery.workouts import NEGLIGIBLE, Treatment, Workouts
 from valuation.recovery.sources import ALL_LOANS
 

@@ -1,4 +1,4 @@
-"""What became of defaulted loans, month by month: the sample from which recoveries are estimated."""
+"""The monthly workouts of defaulted loans: the sample from which recoveries are estimated."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -16,7 +16,7 @@ OUTCOMES = ("defaulted", "cured", "repaid", "written_off")
 
 @dataclass(frozen=True)
 class Treatment:
-    """What to make of months that the mortality method has no rule for."""
+    """How to treat months for which the mortality method has no rule."""
 
     costs: Literal["refuse", "net", "ignore"] = "refuse"  # a month whose costs outweigh its cash
     excess: Literal["refuse", "cap"] = "refuse"  # cash above the amount owed

@@ -1,1 +1,1 @@
-"""The SQL store. Rows are only ever added."""
+"""The append-only SQL store."""

@@ -81,8 +81,11 @@ class Store:
                 return batch
         raise BadInput(f'The book "{self.name}" has no batch {number}. `lossbook log` lists its batches.')
 
+    def reversal_of(self, batch: Batch) -> Batch | None:
+        return next((later for later in self.batches if later.reverses == batch.number), None)
+
     def before(self, batch: Batch) -> "Store":
-        """The books as they stood just before the batch was recorded."""
+        """The book as it was just before the batch was recorded."""
         return replace(self, batches=self.batches[: batch.number - 1])
 
     @property
@@ -140,6 +143,9 @@ class Store:
                 "account",
             )
         )
+
+    def account_keys(self) -> dict[int, str]:
+        return dict(self.accounts().select("account", "key").iter_rows())
 
     def _chart(self, opened: pl.DataFrame) -> dict[str, ChartLine]:
         """An account that the policy in force does not list keeps the name that it was opened with."""
@@ -218,7 +224,7 @@ class Store:
         return self.connection.scalar(select(func.max(loans.loan)).where(loans.book == self.key)) or 0
 
     def loans_starting_with(self, prefix: str, after: str | None, limit: int) -> pl.DataFrame:
-        """`loan_id batch`, in the order of the index of ids. Case counts."""
+        """`loan_id batch`, in the order of the index of ids. Case-sensitive."""
         loans = tables.loans.c
         # SQLite's LIKE ignores case and the index. PostgreSQL may not sort by code point, as the range needs.
         if self.connection.dialect.name == "sqlite":

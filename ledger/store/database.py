@@ -16,11 +16,11 @@ from ledger.store import schema
 __all__ = ["Connection", "Database", "NoBooks", "OlderSchema"]
 
 # How long to wait for another process's close to finish.
-PATIENCE_SECONDS = 600
+LOCK_TIMEOUT_SECONDS = 600
 # The letters "lossbook": the PostgreSQL advisory lock that writers take in turn.
 _WRITERS_LOCK = int.from_bytes(b"lossbook")
 # A mistyped URL, or libpq's keywords, would otherwise be taken for a file's name and printed.
-_MEANT_AS_URL = re.compile(r"^postgres[\w+]*:|\bpassword\s*=|^[\w.-]{2,}:.*@", re.IGNORECASE)
+_LOOKS_LIKE_URL = re.compile(r"^postgres[\w+]*:|\bpassword\s*=|^[\w.-]{2,}:.*@", re.IGNORECASE)
 # The rest of such a password would be taken for the host or the database, and printed.
 _PASSWORD_WITH_AN_AT = re.compile(r"[^/]*://[^:/]*:[^@]*@(?:[^?]*|[^=]*)@")
 
@@ -72,7 +72,7 @@ class Database:
 
     @contextmanager
     def peeking(self) -> Iterator[Connection | None]:
-        """What a writer will find, with nothing changed: None if there are no books yet."""
+        """Reads what a writer would see, and changes nothing. None if the database has no books yet."""
         with ExitStack() as stack:
             connection = None
             try:
@@ -115,7 +115,7 @@ class Database:
             if self.path is None:
                 # Whatever the server's default, a writer must see what the one before it committed.
                 connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
-                connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{PATIENCE_SECONDS}s'")
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{LOCK_TIMEOUT_SECONDS}s'")
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_WRITERS_LOCK})")
             else:
                 connection.exec_driver_sql("PRAGMA synchronous = FULL")
@@ -162,7 +162,7 @@ def _open_sqlite(path: Path, mode: str) -> sqlite3.Connection:
     uri = f"{path.resolve().as_uri()}?mode={mode}"
     # With no isolation level the driver leaves BEGIN to us, so schema changes are transactional too.
     return sqlite3.connect(
-        uri, uri=True, isolation_level=None, timeout=PATIENCE_SECONDS, check_same_thread=False
+        uri, uri=True, isolation_level=None, timeout=LOCK_TIMEOUT_SECONDS, check_same_thread=False
     )
 
 
@@ -172,7 +172,7 @@ def _parse(location: str) -> URL:
     if "://" in location:
         with suppress(ArgumentError, ValueError):
             url = make_url(location)
-    elif not _MEANT_AS_URL.search(location):
+    elif not _LOOKS_LIKE_URL.search(location):
         url = URL.create("sqlite", database=location)
     if url is None or _PASSWORD_WITH_AN_AT.match(location):
         raise BadInput(

@@ -103,5 +103,5 @@ def _fetched(connection: Connection, *conditions: ColumnElement[bool]) -> Iterat
 
 def _in_order(fetched: Fetched) -> pl.DataFrame:
     part = frame_of(fetched)
-    # They nearly always come in order, and to find that out is quicker than to sort.
+    # Entries are nearly always in order, and checking that is faster than sorting.
     return part if part.select(_PLACE).to_series().is_sorted() else part.sort("loan", "sequence")

@@ -25,7 +25,7 @@ def missing_guards(connection: Connection) -> list[str]:
 
 
 def lift_costly_guards(connection: Connection) -> list[str]:
-    """Returns the statements that put them back.
+    """Drops the slow triggers, and returns the statements that create them again.
 
     Both happen within the writer's transaction, so nobody else ever finds them missing.
     """

@@ -20,6 +20,6 @@ class Location:
 
     @contextmanager
     def peeking(self) -> Iterator[Store | None]:
-        """The book, if there is one yet, for a writer that must prepare before it takes its turn."""
+        """The book, if it exists, for a writer that must prepare before it takes the write lock."""
         with self.database.peeking() as connection:
             yield Store.find(connection, self.name) if connection else None

@@ -1,4 +1,4 @@
-"""Finds what no seal can: rows that belong to no batch, and changes to the tables that books share."""
+"""Finds faults that seals cannot show: rows that belong to no batch, and changes to shared tables."""
 
 from collections.abc import Iterator
 
@@ -13,8 +13,8 @@ _CAUSE = "A batch has been deleted, or rows have been added"
 
 def orphans_in(connection: Connection) -> Iterator[str]:
     """Describes each fault that it finds."""
-    store, batches = tables.books.c, tables.batches.c
-    if set(connection.scalars(select(store.book))) != set(
+    books, batches = tables.books.c, tables.batches.c
+    if set(connection.scalars(select(books.book))) != set(
         connection.scalars(select(batches.book).distinct())
     ):
         yield "a batch belongs to no book, or a book has no batch"
@@ -33,7 +33,7 @@ def orphans_in(connection: Connection) -> Iterator[str]:
 
 
 def _batch_keys(connection: Connection, table: Table) -> Iterator[object]:
-    """Hops along the primary key, where DISTINCT would read every row."""
+    """Seeks along the primary key, because DISTINCT would read every row."""
     lowest = select(func.min(table.c.batch))
     key = connection.scalar(lowest)
     while key is not None:

@@ -20,7 +20,7 @@ def revisions_folder() -> Path:
 
 
 def stored_revision(connection: Connection, name: str) -> str | None:
-    """None for a database that is free to hold books. Refuses one that isn't ours, or is too new."""
+    """None for an empty database. Refuses another program's database, or a newer schema."""
     tables = set(inspect(connection).get_table_names())
     if REVISION_TABLE not in tables:
         # A server's database may be shared with other programs, but a file is someone else's or ours.

@@ -1,4 +1,4 @@
-"""The tables, for queries. Only the Alembic revisions create them; a test holds the two together."""
+"""The tables, for queries. Only the Alembic revisions create them, and a test checks that they agree."""
 
 from sqlalchemy import BigInteger, Column, Date, Integer, LargeBinary, MetaData, SmallInteger, Table, Text
 

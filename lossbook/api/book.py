@@ -38,7 +38,7 @@ from reports.journal.policy_changes import policy_changes
 from reports.statements.closes import close_summary
 from reports.table import Table
 
-# Is told how many rows of the tape are done, and how many there are.
+# Called with the number of tape rows done, and the total.
 Progress = Callable[[int, int], None]
 
 _POSTED = {
@@ -60,7 +60,7 @@ class Book:
         self, db: str | PathLike[str] | None = None, name: str = "main", *, user: str | None = None
     ) -> None:
         if db is not None and not os.fspath(db).strip():
-            # As from a script's unset variable, which must not reach the default books.
+            # A script's unset variable must not silently open the default database.
             raise BadInput("The database's name is empty. Give a path or a URL, or leave --db out.")
         self.name = name
         self._database = Database(os.fspath(db or os.environ.get("LOSSBOOK_DB") or "lossbook.db"))
@@ -123,7 +123,7 @@ class Book:
     ) -> Reversal:
         """Reverses the latest close. With `batch`, only if that is the one."""
         if batch is None:
-            # Chosen before waiting for other writers, so that two who reopen at once go back one close.
+            # Chosen before taking the write lock, so that two simultaneous reopens reverse only one close.
             with location_of(self).peeking() as store:
                 latest = store.close_at() if store else None
             batch = latest.number if latest else None
@@ -227,7 +227,7 @@ class Book:
     def explain(
         self, loan_id: str, as_of: DateLike | None = None, *, as_recorded: int | None = None
     ) -> dict[str, pl.DataFrame]:
-        """Why a loan stands where it does: `summary`, `inputs`, `terms`, `movements`, `entries` and more."""
+        """Explains a loan's figures: `summary`, `inputs`, `terms`, `movements`, `entries` and more."""
         with location_of(self).reading(as_recorded) as store:
             parts = explanation(store, str(loan_id), as_of=to_date(as_of))
         return {name: table.frame for name, table in parts.items()}

@@ -65,12 +65,12 @@ def check(
         undated = day is None and "as_of" not in reading.rows
         tapes = checked_tapes(reading, _latest_date(reading.rows) if undated else day, rules, problems)
         if tapes:
-            findings = _as_a_close_would(store if latest else None, tapes, undated, rules, problems)
+            findings = _close_findings(store if latest else None, tapes, undated, rules, problems)
         else:
             findings = list(assumed([*rules.notes, *reading.notes]))
     if not tapes and not problems:
         problems.add(reading.source.name, "The tape has no rows.")
-    findings += (Finding(Code.IGNORED_COLUMN, text) for text in _near_misses(reading, rules))
+    findings += (Finding(Code.IGNORED_COLUMN, text) for text in _mapping_hints(reading, rules))
     if tapes and book and not latest:
         findings.append(
             Finding(Code.COMPARED, f'The book "{book.name}" has no close to compare the tape with.')
@@ -92,7 +92,7 @@ def check(
     )
 
 
-def _as_a_close_would(
+def _close_findings(
     store: Store | None, tapes: Sequence[Tape], undated: bool, policy: Policy, problems: Problems
 ) -> list[Finding]:
     """Compares the tapes that are still to be closed with the latest close, and closes them in memory."""
@@ -130,7 +130,7 @@ def _as_a_close_would(
 
 @contextmanager
 def _peeking(book: Book | None) -> Iterator[Store | None]:
-    """Before a database's first close there is no book to find. After it, a missing one is a misspelling."""
+    """An empty database has no book to compare with. In any other, a missing book is an error."""
     if book is None:
         yield None
         return
@@ -139,12 +139,12 @@ def _peeking(book: Book | None) -> Iterator[Store | None]:
 
 
 def _latest_date(rows: pl.DataFrame) -> date:
-    """The earliest date that the tape can be of: that of its last event."""
+    """The earliest possible date of the tape: that of its last event."""
     events = [rows[column].max() for column in ("start_date", "default_date") if column in rows]
     return max((day for day in events if isinstance(day, date)), default=date.today())
 
 
-def _near_misses(reading: Reading, policy: Policy) -> Iterator[str]:
+def _mapping_hints(reading: Reading, policy: Policy) -> Iterator[str]:
     unread = {
         folded(column): column for column in tape_layout(policy) if column not in reading.source.headers
     }

@@ -11,7 +11,7 @@ from ledger.findings import Finding
 @dataclass(frozen=True)
 class CloseResult:
     summary: pl.DataFrame  # for each date closed: batch date loans balance allowance coverage and so on
-    already_closed: int  # how many of the tape's dates had been closed just so before
+    already_closed: int  # how many of the tape's dates were already closed with the same tape
     notes: tuple[str, ...]
     seal: str | None  # of the close of the tape's last date, posted now or before; None in a dry run
     method: str

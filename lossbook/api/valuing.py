@@ -20,7 +20,7 @@ from valuation.losses import economic
 
 
 def tape_on(tape: Data, policy: PolicySource, as_of: DateLike | None) -> tuple[Tape, Policy, list[Finding]]:
-    """Of a history, the rows dated `as_of`, by default the latest; and the findings on all up to then."""
+    """The tape dated `as_of`, by default the latest, and the findings on every date up to it."""
     rules = load_policy(policy)
     tapes = read_tapes(tape, rules, to_date(as_of))
     return tapes[-1], rules, findings_on(tapes, rules)

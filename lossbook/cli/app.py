@@ -3,12 +3,17 @@
 Modules of this package import the rest of Lossbook inside their functions, so that --help is quick.
 """
 
+from contextlib import AbstractContextManager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer.core import TyperGroup
+
+if TYPE_CHECKING:
+    from ledger.store.book import Store
+    from lossbook.api.book import Book
 
 
 def group(help_text: str, kind: type[TyperGroup] = TyperGroup) -> typer.Typer:
@@ -50,7 +55,7 @@ def picture_path(path: Path | None) -> Path | None:
 def safe_path(context: typer.Context, option: typer.CallbackParam, path: Path | None) -> Path | None:
     """Refuses an --output that would fail, or destroy an input, before the command posts anything.
 
-    Options are read in any order, so each path is held against those read before it.
+    Options are read in any order, so each path is compared with those read before it.
     """
     if option.name == "output" and path == STANDARD_OUTPUT:
         return None
@@ -132,3 +137,23 @@ UserOption = Annotated[
     str | None,
     typer.Option("--user", metavar="NAME", help="Who records it. Default: LOSSBOOK_USER, else your login."),
 ]
+
+
+def open_book(db: str | None, book: str, as_recorded: int | None = None) -> AbstractContextManager["Store"]:
+    """A read-only transaction. Write a long table inside it, because its rows are read as they go out."""
+    from lossbook.api.book import Book, location_of
+
+    return location_of(Book(db, book)).reading(as_recorded)
+
+
+def names_a_book(db: str | None, book: str) -> bool:
+    return db is not None or book != "main"
+
+
+def file_or_book(history: Path | None, db: str | None, book: str) -> "Path | Book":
+    from ledger.core.errors import BadInput
+    from lossbook.api.book import Book
+
+    if history and names_a_book(db, book):
+        raise BadInput("Give either a history file or a book, not both.")
+    return history or Book(db, book)

@@ -19,6 +19,7 @@ from lossbook.cli.app import (
     ToOption,
     UserOption,
     app,
+    open_book,
     require_table_ending,
     safe_path,
 )
@@ -27,7 +28,6 @@ from lossbook.cli.output import (
     chosen_format,
     destination,
     emit,
-    emit_listing,
     note,
     progress_bar,
     say,
@@ -61,21 +61,13 @@ def journal(
     output: OutputOption = None,
 ) -> None:
     """List journal lines."""
+    from lossbook.inputs.dates import to_date
     from reports.journal.lines import journal
 
     filters = {"loan": loan, "account": account, "movement": movement, "stage": stage, "batch": batch}
-    emit_listing(
-        journal,
-        db,
-        book,
-        format,
-        output,
-        **filters,
-        start=start,
-        end=end,
-        standing=standing,
-        as_recorded=as_recorded,
-    )
+    span = {"start": to_date(start), "end": to_date(end)}
+    with open_book(db, book, as_recorded) as store:
+        emit(journal(store, **filters, **span, standing=standing), format, output)
 
 
 @app.command()
@@ -107,8 +99,9 @@ def post(
     from lossbook.api.book import Book
     from reports.table import Table
 
-    store = Book(db, book, user=user)
-    result = store.post(file, reason, policy=policy, date_format=date_format, dry_run=dry_run)
+    result = Book(db, book, user=user).post(
+        file, reason, policy=policy, date_format=date_format, dry_run=dry_run
+    )
     rows = result.summary
     fresh = rows.filter(already_posted=False)
     repeats = [
@@ -156,13 +149,12 @@ def explain(
     format: FormatOption = None,
     output: OutputOption = None,
 ) -> None:
-    """Why a loan stands where it does."""
+    """Explain a loan's stage, allowance and history."""
     from ledger.core.errors import BadInput
-    from lossbook.api.book import Book, location_of
     from lossbook.inputs.dates import to_date
     from reports.explain import explanation
 
-    with location_of(Book(db, book)).reading(as_recorded) as store:
+    with open_book(db, book, as_recorded) as store:
         parts = explanation(store, loan_id, as_of=to_date(as_of))
     if part is None:
         _emit_parts(parts, chosen_format(format, output), output)
@@ -201,7 +193,8 @@ def log(
     """List the batches, with who recorded each and its seal."""
     from reports.journal.log import log
 
-    emit_listing(log, db, book, format, output, as_recorded=as_recorded)
+    with open_book(db, book, as_recorded) as store:
+        emit(log(store), format, output)
 
 
 @app.command()
@@ -227,7 +220,7 @@ def policy(
 ) -> None:
     """Print the policy of a past close, or compare it with another's."""
     from ledger.core.errors import BadInput
-    from lossbook.api.book import Book, location_of
+    from ledger.policy.stored import policy_of
     from lossbook.inputs.dates import to_date
     from reports.journal.policy_changes import policy_changes, policy_file
 
@@ -236,7 +229,7 @@ def policy(
         raise BadInput("Give either BATCH or --as-of, and either --file or a comparison.")
     if output and (compare or file):
         require_table_ending(output, format)
-    with location_of(Book(db, book)).reading() as store:
+    with open_book(db, book) as store:
         if batch is not None:
             chosen = store.batch(batch)
         else:
@@ -250,8 +243,6 @@ def policy(
                 "A policy is printed as the TOML that it was. --format is for comparisons and files."
             )
         else:
-            from ledger.policy.stored import policy_of
-
             _print_policy(policy_of(store, chosen).text, output)
 
 
@@ -284,13 +275,16 @@ def verify(
         result = Book(db, "main" if book is None else book).verify(
             replay=replay, expect=expect, every_book=book is None, progress=progress
         )
-    for sound in result.books:
-        checked = [counted(len(sound.seals), "batch", "batches"), counted(sound.entries, "entry", "entries")]
+    for verified in result.books:
+        checked = [
+            counted(len(verified.seals), "batch", "batches"),
+            counted(verified.entries, "entry", "entries"),
+        ]
         if replay:
-            checked.append(f"{counted(sound.replayed, 'close')} replayed")
-        if sound.differing:
-            checked.append(f"{len(sound.differing):,} not (see the warnings)")
-        say(f"The book {sound.name} is sound: {', '.join(checked)}.\nSeal: {sound.seals[-1]}")
+            checked.append(f"{counted(verified.replayed, 'close')} replayed")
+        if verified.differing:
+            checked.append(f"{len(verified.differing):,} not (see the warnings)")
+        say(f"The book {verified.name} is sound: {', '.join(checked)}.\nSeal: {verified.seals[-1]}")
     for text in result.notes:
         note(text)
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lossbook.cli.app import app
-from lossbook.cli.output import emit_listing, progress_bar, say
+from lossbook.cli.app import app, open_book
+from lossbook.cli.output import emit, progress_bar, say
 from reports.catalog import report_named
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def demo(
 ) -> None:
     """Build and close a synthetic lender's books, and show the reports."""
     from lossbook.api.book import Book
-    from lossbook.api.publishing import write_pack
+    from lossbook.api.exporting import write_pack
     from lossbook.demo import MONTHS, build_demo
 
     with progress_bar("Closing a synthetic lender's books") as progress:
@@ -28,9 +28,10 @@ def demo(
         write_pack(Book(built.db), built.pack)
     say(f"A synthetic lender: {MONTHS} monthly closes, with a downturn from February to July 2025.")
     say("No loan or figure here is real.")
-    for report in ("closes", "balance-sheet", "income", "roll-forward"):
-        say("\n")
-        emit_listing(report_named(report).table, str(built.db), "main", None, None, None)
+    with open_book(str(built.db), "main") as store:
+        for report in ("closes", "balance-sheet", "income", "roll-forward"):
+            say("\n")
+            emit(report_named(report).table(store))
     say("\n")
     say(_what_next(built))
 

@@ -1,11 +1,12 @@
-"""Commands that simulate, calibrate and stress a fund."""
+"""Commands that simulate, calibrate and stress a dynamic fund, and compare its placements."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from lossbook.cli.app import (
+    AsOfOption,
     BookOption,
     DbOption,
     Format,
@@ -15,17 +16,18 @@ from lossbook.cli.app import (
     PlotOption,
     ToOption,
     app,
+    file_or_book,
     group,
+    names_a_book,
     safe_path,
 )
-from lossbook.cli.histories import file_or_book, names_a_book
 from lossbook.cli.output import emit, emit_charts
 
 if TYPE_CHECKING:
     from reports.fund.study import FundStudy
 
-dynamic_app = group("Simulate, calibrate and stress a dynamic provision fund.")
-app.add_typer(dynamic_app, name="dynamic")
+fund_app = group("Simulate, calibrate and stress a dynamic provision fund.")
+app.add_typer(fund_app, name="dynamic")
 
 Pooling = Literal["weighted", "unweighted", "bank"]
 HistoryArgument = Annotated[
@@ -56,7 +58,7 @@ def _show(
     emit(study.tables[table], format, output)
 
 
-@dynamic_app.command()
+@fund_app.command()
 def simulate(
     history: HistoryArgument = None,
     policy: PolicyOption = None,
@@ -76,7 +78,7 @@ def simulate(
     plot: PlotOption = None,
 ) -> None:
     """The paths of a fund and of the provisioning cost, over a history."""
-    from lossbook.api.fund.simulation import simulate_fund
+    from lossbook.api.fund import simulate_fund
 
     source = file_or_book(history, db, book)
     study = simulate_fund(
@@ -85,7 +87,7 @@ def simulate(
     _show(study, "smoothing" if summary else "paths", format, output, plot)
 
 
-@dynamic_app.command()
+@fund_app.command()
 def calibrate(
     history: HistoryArgument = None,
     pooling: Annotated[
@@ -114,7 +116,7 @@ def calibrate(
 ) -> None:
     """Alpha and beta from a history, or Peru's rates from PD and LGD."""
     from ledger.core.errors import BadInput
-    from lossbook.api.fund.calibration import calibrate_fund, calibrate_peru
+    from lossbook.api.fund import calibrate_fund, calibrate_peru
 
     if peru is None:
         source = file_or_book(history, db, book)
@@ -136,7 +138,7 @@ def calibrate(
     _show(study, "rates", format, output, plot)
 
 
-@dynamic_app.command()
+@fund_app.command()
 def limit(
     history: HistoryArgument = None,
     policy: PolicyOption = None,
@@ -147,7 +149,7 @@ def limit(
     aversion: Annotated[
         list[float] | None,
         typer.Option(
-            metavar="P", help="From 0, to risk, to 1, to cost. Repeat it. Default: five from 1/8 to 7/8."
+            metavar="P", help="From 0 (risk only) to 1 (cost only). Repeat it. Default: five from 1/8 to 7/8."
         ),
     ] = None,
     curve: Annotated[bool, typer.Option("--curve", help="Show the loss at every ceiling.")] = False,
@@ -162,7 +164,7 @@ def limit(
     plot: PlotOption = None,
 ) -> None:
     """The ceiling that best trades an unused fund against an empty one."""
-    from lossbook.api.fund.limit import PAPER_AVERSIONS, best_fund_limit
+    from lossbook.api.fund import PAPER_AVERSIONS, best_fund_limit
 
     study = best_fund_limit(
         file_or_book(history, db, book),
@@ -178,7 +180,7 @@ def limit(
     _show(study, "losses" if curve else "best", format, output, plot)
 
 
-@dynamic_app.command()
+@fund_app.command()
 def stress(
     history: HistoryArgument = None,
     policy: PolicyOption = None,
@@ -205,7 +207,7 @@ def stress(
     plot: PlotOption = None,
 ) -> None:
     """The lowest that provisions fall under random write-offs, with and without a fund."""
-    from lossbook.api.fund.stress import stress_fund
+    from lossbook.api.fund import stress_fund
 
     study = stress_fund(
         file_or_book(history, db, book),
@@ -222,3 +224,52 @@ def stress(
         end=end,
     )
     _show(study, "processes" if processes else "buffers", format, output, plot)
+
+
+def _amount(help_text: str) -> Any:
+    return typer.Option(metavar="AMOUNT", help=help_text, show_default=False)
+
+
+def _share(help_text: str) -> Any:
+    return typer.Option(metavar="FRACTION", help=help_text, show_default=False)
+
+
+@fund_app.command()
+def placement(
+    capital: Annotated[float | None, _amount("Total capital before the shock.")] = None,
+    rwa: Annotated[float | None, _amount("Risk-weighted assets.")] = None,
+    earnings: Annotated[float | None, _amount("A year's earnings before provisions and tax.")] = None,
+    provisions: Annotated[float | None, _amount("A year's specific provisions under the shock.")] = None,
+    tax: Annotated[float | None, _share("The tax rate.")] = None,
+    fund: Annotated[float | None, _amount("The dynamic fund before the shock.")] = None,
+    average: Annotated[float | None, _amount("The provisions that the fund leaves to profit.")] = None,
+    shock: Annotated[float | None, _share("For a book: the provisions as a share of its loans.")] = None,
+    cap: Annotated[float | None, _share("The Tier 2 cap. Default: 0.0125, or the book's.")] = None,
+    payout: Annotated[list[float] | None, _share("A dividend payout to show. Repeat for more.")] = None,
+    capital_share: Annotated[list[float] | None, _share("A capital share to show. Repeat for more.")] = None,
+    as_of: AsOfOption = None,
+    policy: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Use this policy's [capital] section, not the book's own."),
+    ] = None,
+    db: DbOption = None,
+    book: BookOption = "main",
+    format: FormatOption = None,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+) -> None:
+    """The capital ratio after a shock, with the fund in capital or in liabilities.
+
+    Give the first seven figures, or a book and its shock. Any other figure then replaces the book's own.
+    """
+    from ledger.capital.shock import Figures
+    from lossbook.api.book import Book
+    from lossbook.api.fund import placement_table
+    from reports.fund.placement import placement_chart
+
+    given = Figures(capital, rwa, earnings, provisions, tax, fund, average, shock, cap)
+    named = Book(db, book) if given.need_a_book or names_a_book(db, book) else None
+    table = placement_table(named, given, as_of, policy, payout or (), capital_share or ())
+    if plot:
+        emit_charts([placement_chart(table.frame)], plot)
+    emit(table, format, output)

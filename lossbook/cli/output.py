@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from lossbook.cli.app import Format, picture_path
 
@@ -23,7 +23,7 @@ def say(text: str = "") -> None:
 def note(text: str) -> None:
     from reports.formats.text import printable
 
-    with suppress(OSError):  # a seal must be told even so; the fault comes up again at the last flush
+    with suppress(OSError):  # the seal must still be printed; the error recurs at the last flush
         sys.stdout.flush()
     print(printable(text), file=sys.stderr)
 
@@ -71,7 +71,7 @@ def standard_output() -> Iterator[BinaryIO]:
 
 @contextmanager
 def after_posting(notes: Sequence[str], seal: str | None) -> Iterator[None]:
-    """Around the summary of batches that stand, whatever becomes of it. A dry run has no `seal`."""
+    """Prints the notes and the seal even if writing the summary fails. A dry run has no `seal`."""
     from ledger.core.errors import BadInput
 
     try:
@@ -89,23 +89,6 @@ def after_posting(notes: Sequence[str], seal: str | None) -> Iterator[None]:
 def tell_reversal(text: str, seal: str) -> None:
     with after_posting([], seal), standard_output():
         say(text)
-
-
-def emit_listing(
-    listing: Callable[..., "Table"],
-    db: str | None,
-    book: str,
-    format: Format | None,
-    output: Path | None,
-    as_recorded: int | None,
-    **options: Any,
-) -> None:
-    """A long table is read as it is written out, so that happens within its transaction."""
-    from lossbook.api.book import Book, location_of, typed_options
-
-    typed = typed_options(options)
-    with location_of(Book(db, book)).reading(as_recorded) as store:
-        emit(listing(store, **typed), format, output)
 
 
 def emit_charts(charts: Sequence["Chart"], path: Path) -> None:

@@ -13,10 +13,11 @@ from lossbook.cli.app import (
     OutputOption,
     PlotOption,
     app,
+    file_or_book,
     group,
+    names_a_book,
     safe_path,
 )
-from lossbook.cli.histories import file_or_book, names_a_book
 from lossbook.cli.output import emit, emit_charts, note
 
 recovery_app = group("Estimate recoveries on defaulted loans.")
@@ -84,8 +85,9 @@ def curve(
     plot: PlotOption = None,
 ) -> None:
     """What is still to be recovered after each month of default, by the mortality method."""
+    from ledger.recovery.curves import Bootstrap
     from lossbook.inputs.recovery.histories import read_workouts
-    from reports.recovery.curve import Bootstrap, curve_charts, own_recoveries, recovery_curves
+    from reports.recovery.curve import curve_charts, own_recoveries, recovery_curves
 
     if by_loan and (months or groups or bootstrap):
         raise typer.BadParameter("--by-loan takes no --months, --group or --bootstrap.")
@@ -146,8 +148,8 @@ def fit(
     format: FormatOption = None,
     output: OutputOption = None,
 ) -> None:
-    """Regress the recovery still to come on the loans' traits, at each of several months."""
-    from lossbook.api.recovery.fitting import fit_recovery, fit_recovery_rates
+    """Regress the recovery still to come on the loans' covariates, at each of several months."""
+    from lossbook.api.recovery import fit_recovery, fit_recovery_rates
     from lossbook.inputs.recovery.histories import read_workouts
 
     numbers, texts = _listed(covariates, str), _listed(categories, str)
@@ -202,7 +204,7 @@ def compare(
     plot: PlotOption = None,
 ) -> None:
     """Estimated provisions beside a regulator's, by month and security."""
-    from lossbook.api.recovery.estimates import compared
+    from lossbook.api.recovery import compared
 
     table, charts = compared(
         source, schedule, _listed(months, int), _listed(past_recovery, float), weighting, _pairs(constants)

@@ -16,6 +16,7 @@ from lossbook.cli.app import (
     OutputOption,
     PlotOption,
     group,
+    open_book,
 )
 from lossbook.cli.output import emit, emit_charts
 from reports.catalog import REPORTS, report_named
@@ -52,10 +53,10 @@ report_app = group("Print a report on a book.", _Reports)
 def _command(report: "Report") -> Any:
     def command(**given: Any) -> None:
         from ledger.core.errors import Refused
-        from lossbook.api.book import Book, location_of, typed_options
+        from lossbook.api.book import typed_options
 
         options = typed_options({name: given[name] for name in report.keywords})
-        with location_of(Book(given["db"], given["book"])).reading(given["as_recorded"]) as store:
+        with open_book(given["db"], given["book"], given["as_recorded"]) as store:
             if given.get("plot"):
                 if not (charts := report.drawn(store, options)):
                     raise Refused(report.nothing_to_draw)

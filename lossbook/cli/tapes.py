@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
     from lossbook.api.book import Book
     from lossbook.api.checking import TapeCheck
-    from reports.table import Table
 
 
 @app.command()
@@ -107,13 +106,8 @@ def check(
         stopped.add(tape.name, str(error))
         _write_findings(problems, error.problems if error.problems.height else stopped.frame())
         raise
-    if not totals:
-        emit(_columns_table(result), format, output)
-    if totals or (result.totals.height and not output and chosen_format(format, output) == Format.table):
-        if not totals:
-            say()
-        emit(_totals_table(result), format, output)
-    _tell(result)
+    _show_tables(result, totals, format, output)
+    _show_findings(result)
     _write_findings(problems, result.problems, result.warnings)
     found = Problems(findings=[one for one in result.findings if one.severity == Severity.ERROR])
     found.raise_if_any(f"All are in {problems}." if problems else "")
@@ -140,22 +134,23 @@ def _refuse_to_replace(written: Path | None, *inputs: Path | None) -> None:
         raise BadInput(f"{written} is being read, and is not overwritten. Choose another name.")
 
 
-def _columns_table(result: "TapeCheck") -> "Table":
+def _show_tables(result: "TapeCheck", only_totals: bool, format: Format | None, output: Path | None) -> None:
     from reports.table import Table
 
-    return Table(f"How {result.file} is read", result.columns, result.form[:1].upper() + result.form[1:])
-
-
-def _totals_table(result: "TapeCheck") -> "Table":
-    from reports.table import Table
-
+    if not only_totals:
+        form = result.form[:1].upper() + result.form[1:]
+        emit(Table(f"How {result.file} is read", result.columns, form), format, output)
+        # Only a terminal table can be followed by a second one.
+        if not result.totals.height or output or chosen_format(format, output) != Format.table:
+            return
+        say()
     summed = ["rows", "loans", "principal", "balance"] if result.totals["date"].n_unique() == 1 else []
-    return Table(
-        "Control totals", result.totals, headings={"loans": "With a balance"}, percent=["rate"], totals=summed
-    )
+    headings = {"loans": "With a balance"}
+    totals = Table("Control totals", result.totals, headings=headings, percent=["rate"], totals=summed)
+    emit(totals, format, output)
 
 
-def _tell(result: "TapeCheck") -> None:
+def _show_findings(result: "TapeCheck") -> None:
     from ledger.findings import Severity
 
     note("")

@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from lossbook.cli import output as show
 from lossbook.cli.app import (
     AsOfOption,
     FormatOption,
@@ -14,6 +13,7 @@ from lossbook.cli.app import (
     TapeArgument,
     app,
 )
+from lossbook.cli.output import emit, emit_charts, note
 
 
 @app.command()
@@ -30,9 +30,9 @@ def value(
     from reports.methods import valuation
 
     loans, rules, findings = tape_on(tape, policy, as_of)
-    show.emit((valuation.schedule if schedule else valuation.valuation)(loans, rules), format, output)
+    emit((valuation.schedule if schedule else valuation.valuation)(loans, rules), format, output)
     for finding in findings:
-        show.note(str(finding))
+        note(str(finding))
 
 
 @app.command()
@@ -55,11 +55,11 @@ def compare(
     loans, rules, findings = tape_on(tape, policy, as_of)
     table = (profit_by_method if profit else comparison)(loans, rules)
     if plot:
-        show.emit_charts(profit_charts(table if profit else profit_by_method(loans, rules)), plot)
-    show.emit(table, format, output)
+        emit_charts(profit_charts(table if profit else profit_by_method(loans, rules)), plot)
+    emit(table, format, output)
     for finding in findings:
         if finding.code != Code.NO_METHOD:
-            show.note(str(finding))
+            note(str(finding))
 
 
 @app.command()
@@ -78,5 +78,5 @@ def correction(
 
     table = correction_curve(*tape_on(tape, policy, as_of)[:2], at_fons_rate=fons)
     if plot:
-        show.emit_charts(correction_charts(table), plot)
-    show.emit(table, format, output)
+        emit_charts(correction_charts(table), plot)
+    emit(table, format, output)

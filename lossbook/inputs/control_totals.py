@@ -29,21 +29,21 @@ def _column_rows(reading: Reading, policy: Policy) -> Iterator[tuple[object, ...
     for column, field in tape_layout(policy).items():
         if column not in reading.rows:
             continue
-        values, account = reading.rows[column], reading.accounts.get(column)
-        read_as = ", ".join(filter(None, (field.holds.value, account.described if account else "")))
-        if account and account.formats:
-            yield column, reading.source.header(column), "in doubt", account.example, *[None] * 6
+        values, summary = reading.rows[column], reading.summaries.get(column)
+        read_as = ", ".join(filter(None, (field.holds.value, summary.described if summary else "")))
+        if summary and summary.formats:
+            yield column, reading.source.header(column), "in doubt", summary.example, *[None] * 6
             continue
-        example = values.slice(account.row if account else 0, 1).first()
+        example = values.slice(summary.row if summary else 0, 1).first()
         span = (None, None) if field.holds == Holds.TEXT else (values.min(), values.max())
         yield (
             column,
-            reading.source.header(column) if account else "[tape.defaults]",
+            reading.source.header(column) if summary else "[tape.defaults]",
             read_as,
-            account and account.example,
+            summary and summary.example,
             _shown(example, field, money),
             values.count(),
-            account.defaulted if account else len(values),
+            summary.defaulted if summary else len(values),
             *(_shown(end, field, money) for end in span),
             money.decimal(int(values.cast(pl.Int128).sum())) if field.holds == Holds.MONEY else None,
         )

@@ -11,7 +11,7 @@ from lossbook.reading.cells import Cells
 from lossbook.reading.frames import JSON_FORM
 from lossbook.reading.spelling import FRACTION, MINOR_UNITS, PERCENT
 
-# Ours, and the properties that can give it, best first.
+# Each tape column, and the FIRE properties that can supply it, best first.
 _PROPERTIES = {
     "loan_id": ["id"],
     "as_of": ["date"],
@@ -79,7 +79,7 @@ def fire_settings(cells: Cells, layout: Layout, own: FileSettings) -> tuple[File
     notes = [f"{cells.name} was read as FIRE loans, with money in minor units. Line 1 is its first loan."]
     if columns.get("principal") == "balance":
         notes.append(
-            "The loans have no orig_notional or notional_amount, so the balance stands for the amount lent."
+            "The loans have no orig_notional or notional_amount, so the balance is used as the amount lent."
         )
     if "accrued_interest_balance" in present and "accrued_interest" not in columns:
         notes.append("balance was read as principal alone, and accrued_interest_balance was ignored.")

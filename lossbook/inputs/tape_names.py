@@ -5,7 +5,7 @@ def _lists(names: dict[str, str]) -> dict[str, list[str]]:
     return {column: others.split() for column, others in names.items()}
 
 
-# These leave no doubt of what is meant. They are read unasked, and the summary says so.
+# These are unambiguous, so they are read without a mapping. The summary says so.
 SYNONYMS = _lists(
     {
         "loan_id": "id loan_no loan_number loan_num loan_nbr loan_ref loan_reference loan_identifier "

@@ -43,16 +43,19 @@ def read_tapes(
 def read_tape_file(
     data: Data, policy: Policy, problems: Problems, remembered: Mapping[str, str] | None = None
 ) -> Reading:
-    request = _request(policy, remembered)
+    layout = tape_layout(policy)
+    request = Request(
+        layout, policy.tape, policy.money, "tape", SYNONYMS, remembered or {}, control="balance"
+    )
     _refuse_bad_settings(request, policy)
     cells = open_cells(data, request, header_keys(request.layout, request.settings, SYNONYMS))
     if is_fire(cells):
         settings, notes = fire_settings(cells, request.layout, request.settings)
         request = replace(request, settings=settings, synonyms={})
         cells = replace(cells, form="FIRE loans", notes=tuple(notes))
-    reading = read_cells(cells, replace(request, delimiter=cells.delimiter), problems)
+    reading = read_cells(cells, request, problems)
     if "balance" not in reading.rows and reading.ignored:
-        # A balance under a name that nobody mapped would otherwise be passed over without a word.
+        # Otherwise a balance column with an unmapped name would be ignored silently.
         note = (
             "No column was read as balance, so each loan owes what its schedule says. "
             f"{counted(len(reading.ignored), 'column was', 'columns were')} ignored: see `lossbook check`."
@@ -62,18 +65,13 @@ def read_tape_file(
 
 
 def checked_tapes(reading: Reading, as_of: date | None, policy: Policy, problems: Problems) -> list[Tape]:
-    if reading.in_doubt:
+    if reading.is_ambiguous:
         return []
     if not reading.rows.height and reading.notes and not problems:
         # With missing = "repaid", a filter that matches nothing would repay the whole book.
         problems.add(reading.source.name, f"No rows are left. {' '.join(reading.notes)}")
         return []
     return tapes_of(reading, as_of, policy, problems)
-
-
-def _request(policy: Policy, remembered: Mapping[str, str] | None) -> Request:
-    layout = tape_layout(policy)
-    return Request(layout, policy.tape, policy.money, "tape", SYNONYMS, remembered or {}, control="balance")
 
 
 def _refuse_bad_settings(request: Request, policy: Policy) -> None:

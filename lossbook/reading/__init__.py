@@ -1,11 +1,10 @@
 """The one reader of every file that Lossbook takes.
 
-A file becomes `Cells` (sources), its headers are matched to a layout (headers), its foot and filtered rows
-are set aside (foot, filters), and each column is read as a whole (column).
+A file becomes `Cells` (sources), its headers are matched to a layout (headers), its footer and filtered
+rows are set aside (footer, filters), and each column is read as a whole (column).
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from ledger.core.errors import Problems
 from ledger.core.fields import Layout
@@ -20,13 +19,12 @@ from lossbook.reading.sources import Data, open_cells
 __all__ = ["Data", "read_headers", "read_sheet"]
 
 
-def read_headers(data: Data, settings: FileSettings | None = None, *, known: Iterable[str] = ()) -> list[str]:
+def read_headers(data: Data, *, known: Iterable[str] = ()) -> list[str]:
     """The file's own column names, for a file whose layout depends on them.
 
     `known` names tell the header from a title line, and a workbook's table from its other sheets.
     """
-    settings = settings or FileSettings()
-    cells = open_cells(data, Request({}, settings), header_keys({}, settings) | set(map(folded, known)))
+    cells = open_cells(data, Request({}, FileSettings()), set(map(folded, known)))
     return [header for header in cells.headers if header]
 
 
@@ -48,4 +46,4 @@ def read_sheet(
     """
     request = Request(layout, settings or FileSettings(), currency, section)
     cells = open_cells(data, request, header_keys(layout, request.settings) | set(map(folded, known)))
-    return read_cells(cells, replace(request, delimiter=cells.delimiter), problems)
+    return read_cells(cells, request, problems)

@@ -1,4 +1,4 @@
-"""A table whose header has been found and whose cells are not yet read: what every format opens into."""
+"""A table with its header found and its cells not yet parsed. Every file format opens into this."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""Reads one column: the policy's values first, then the spelling of the rest, then the default."""
+"""Reads one column: maps the values that the policy lists, parses the rest, and fills in the default."""
 
 import unicodedata
 from collections.abc import Mapping
@@ -9,19 +9,22 @@ import polars as pl
 
 from ledger.core.fields import Field, Holds
 from ledger.policy.reading import Cell
+from lossbook.reading import limits
 from lossbook.reading.cells import as_text, emptied
 from lossbook.reading.dates import read_dates
+from lossbook.reading.headers import folded
 from lossbook.reading.numbers import read_numbers, to_count, to_minor_units
 from lossbook.reading.rates import to_fractions
 from lossbook.reading.request import Request
 from lossbook.reading.spelling import FRACTION, POINT, Known, Parsed
-from lossbook.reading.text import read_choices, read_labels
 from lossbook.reading.xlsx_survey import UNCALCULATED
 
 # A label may well be NA, for North America, so that one is empty only among numbers, dates and choices.
 _EMPTY_LABELS = ["n/a", "N/A", "n.a.", "N.A.", "-", "--", "–", "—", "NULL", "null", "\\N"]
 _EMPTY = [*_EMPTY_LABELS, "NA", "na", "N/a", "Null", "<NA>", "$-", "$ -", "- €"]
 _SPREADSHEET_ERROR = r"^#(?:[A-Z/0_]+[!?]|N/A|NV|#+)$"
+_SHORTENED = r"(?:^|-)[0-9](?:(?:[.,][0-9]+)?E\+[0-9]+|[.,][0-9]+e\+[0-9]+|[.,][0-9]+E[0-9]{2})(?:-|$)"
+_LOST_DIGITS = "is a number that a spreadsheet has shortened, so digits are lost. Export the column as text."
 
 
 def read_column(cells: pl.Series, column: str, request: Request, known: Known) -> Parsed:
@@ -55,9 +58,9 @@ def read_column(cells: pl.Series, column: str, request: Request, known: Known) -
 
 
 def _without_placeholders(cells: pl.Series, field: Field) -> tuple[pl.Series, pl.Series | None]:
-    """Empties the cells that stand for nothing, and sets apart those that show an error."""
+    """Empties placeholders such as N/A, and separates the cells that show a spreadsheet error."""
     is_label = field.holds == Holds.TEXT and not field.choices
-    # The first and the last in order show cheaply that all begin with a digit, or that none begins with #.
+    # The minimum and maximum show cheaply that all cells begin with a digit, or that none begins with #.
     least, most = str(cells.min()), str(cells.max())
     if least[0].isdigit() and most[0].isdigit():
         return cells, None
@@ -72,9 +75,9 @@ def _read(cells: pl.Series, column: str, request: Request, known: Known) -> Pars
     field = request.layout[column]
     if field.choices:
         advice = f"Say what it means under {request.table(f'values.{column}')}." if request.section else ""
-        return read_choices(cells, field, advice if known.header else "")
+        return _read_choices(cells, field, advice if known.header else "")
     if field.holds == Holds.TEXT:
-        return read_labels(cells)
+        return _read_labels(cells)
     if field.holds == Holds.DATE:
         return read_dates(cells, known)
     numbers = read_numbers(cells, field, replace(known, delimiter=request.delimiter), request.currency)
@@ -137,3 +140,33 @@ def _translated(
     ours = pl.Series([values[ours] for ours in found.values()], dtype=dtype)
     mapped = text.replace_strict(theirs, ours, default=None, return_dtype=dtype)
     return emptied(cells, text.is_in(theirs.implode())), mapped
+
+
+def _read_labels(cells: pl.Series) -> Parsed:
+    parsed = Parsed(as_text(cells))
+    if cells.dtype.is_float():
+        parsed.reject(~cells.is_finite(), "is not text.")
+        parsed.reject(cells.abs() >= 1e15, _LOST_DIGITS)
+    # One pass over a clean column shows that it needs none of the others.
+    if cells.dtype == pl.String and cells.str.contains(r'[^ -~]|^="|[0-9][eE][+0-9]').any():
+        # ="007" is how an export keeps Excel from dropping the zeros.
+        text = parsed.values = cells.str.normalize("NFC").str.replace(r'^="([^"]+)"$', "${1}")
+        parsed.reject(text.str.contains(_SHORTENED), _LOST_DIGITS)
+        parsed.reject(text.str.contains("\0", literal=True), "has a zero byte.")
+    if (parsed.values.str.len_bytes() > limits.CELL_CHARACTERS).any():
+        too_long = parsed.values.str.len_chars() > limits.CELL_CHARACTERS
+        parsed.reject(too_long, f"is longer than {limits.CELL_CHARACTERS:,} characters.")
+    return parsed
+
+
+def _read_choices(cells: pl.Series, field: Field, advice: str) -> Parsed:
+    """In any case and spacing: "Written Off" is written_off."""
+    text = as_text(cells)
+    parsed = Parsed(text)
+    if not text.is_in(field.choices).all():
+        choices = {folded(choice): choice for choice in field.choices}
+        meant = {word: choices.get(folded(word)) for word in text.drop_nulls().unique()}
+        parsed.values = text.replace_strict(meant, default=None, return_dtype=pl.String)
+        listed = " or ".join(filter(None, (", ".join(field.choices[:-1]), field.choices[-1])))
+        parsed.reject(text.is_not_null() & parsed.values.is_null(), f"is not {listed}. {advice}".strip())
+    return parsed

@@ -46,7 +46,7 @@ def read_dates(cells: pl.Series, known: Known) -> Parsed:
         parsed = Parsed(cells)
     else:
         text = as_text(cells)
-        parsed = _iso(text, known) or _spelt(text, known)
+        parsed = _iso(text, known) or _parse_formatted(text, known)
     days = parsed.values.to_physical()
     low, high = ((day - date(1970, 1, 1)).days for day in (EARLIEST, LATEST))
     parsed.reject(~days.is_between(low, high), f"is not between {EARLIEST} and {LATEST}.")
@@ -54,7 +54,7 @@ def read_dates(cells: pl.Series, known: Known) -> Parsed:
 
 
 def _iso(text: pl.Series, known: Known) -> Parsed | None:
-    """The quick way."""
+    """The fast path, for ISO dates."""
     if "%" in (known.stated or "") or (text.str.len_bytes() != len("2024-12-31")).any():
         return None
     if text.head(1).str.contains("^[0-9]{4}").not_().any():
@@ -63,7 +63,7 @@ def _iso(text: pl.Series, known: Known) -> Parsed | None:
     return Parsed(dates) if dates.null_count() == text.null_count() else None
 
 
-def _spelt(text: pl.Series, known: Known) -> Parsed:
+def _parse_formatted(text: pl.Series, known: Known) -> Parsed:
     parsed = Parsed(text)
     if known.stated and "%" in known.stated:
         dates = _by_pattern(text.drop_nulls().unique().to_list(), known.stated)
@@ -99,7 +99,7 @@ def _by_pattern(texts: Collection[str], pattern: str) -> Dates:
 
 
 def _by_shape(parsed: Parsed, text: pl.Series, known: Known) -> tuple[Dates, str]:
-    """The column's commonest family of shapes is its spelling, and a cell of another is refused.
+    """The column's most common date format applies to all of it. A cell in another is refused.
 
     Excel leaves such a mixture when it converts the dates that it can, with day and month swapped.
     """
@@ -123,14 +123,12 @@ def _by_shape(parsed: Parsed, text: pl.Series, known: Known) -> tuple[Dates, str
         return serials, mixed or "is not a date."
     if family is months:
         if all(int(written[2:4]) <= 12 for written in months):
-            doubt = "could be a year and month, or a date with a two-digit year."
-            parsed.question = Question(first(text.is_in(months)), doubt, ("%Y%m", "%y%m%d"), _AS_ISO)
+            ambiguity = "could be a year and month, or a date with a two-digit year."
+            parsed.question = Question(first(text.is_in(months)), ambiguity, ("%Y%m", "%y%m%d"), _AS_ISO)
         return {written: _day(written[:4], written[4:], 1) for written in months}, mixed or "is not a date."
     if not plain and (digits := text.str.contains("^([0-9]{6}|[0-9]{8})$")).all() and digits.any():
         patterns = ("%y%m%d", "%d%m%y") if len(text[first(digits)]) == 6 else ("%d%m%Y", "%m%d%Y")
-        parsed.question = Question(
-            first(digits), "is not a date that can be read unaided.", patterns, _AS_ISO
-        )
+        parsed.question = Question(first(digits), "is not a date in a recognised format.", patterns, _AS_ISO)
     return plain, mixed or "is not a date."
 
 
@@ -165,23 +163,23 @@ def _in_one_order(
             parsed.reading = parsed.proves = order
     elif settled := known.settles(DAY_FIRST):
         parsed.reading = order = settled[0]
-        parsed.borrowed = True
+        parsed.inferred = True
         parsed.notes.append(f"was read with the {order}, {settled[1]}.")
     else:
         row = first(text.is_in(differing))
         one, other = (f"{orders[order][text[row]]:%d %B %Y}".lstrip("0") for order in orders)
-        doubt = (
+        ambiguity = (
             f"could be {one} or {other}, and its column does not show whether the day or the month is first."
         )
-        parsed.question = Question(row, doubt, (DAY_FIRST, MONTH_FIRST), _AS_ISO)
+        parsed.question = Question(row, ambiguity, (DAY_FIRST, MONTH_FIRST), _AS_ISO)
     short = all(
         match[2] == "-" and len(match[0]) == len("24-12-31") == 6 + len(match[4])
         for match in matches.values()
     )
     if short and all(read(lambda match: (match[1], match[3], match[4])).values()):
-        doubt = "could have its year first or last."
+        ambiguity = "could have its year first or last."
         formats = ("%y-%m-%d", DAY_FIRST, MONTH_FIRST)
-        parsed.question = Question(first(text.is_in(list(matches))), doubt, formats, _AS_ISO)
+        parsed.question = Question(first(text.is_in(list(matches))), ambiguity, formats, _AS_ISO)
     return orders[order]
 
 

@@ -64,7 +64,7 @@ def open_delimited(
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> dict[int, Row]:
-    """The rows by their last line. A line whose quotes are amiss is read alone, so that it hides no other."""
+    """The rows by their last line. A line with bad quotes is read alone, so that it hides no other."""
     rows: dict[int, Row] = {}
     done = 0
     while done < len(lines):
@@ -124,7 +124,7 @@ class _Scan:
         self.needs_trimming = (
             self.needs_trimming or not block.isascii() or any(byte in block for byte in padding)
         )
-        # Most blocks have no quotes and no surprises, which shows in their separators alone.
+        # Most blocks are regular and have no quotes, which their separators alone can show.
         row = self.delimiter.encode() * (self.width - 1) + b"\n"
         skeleton = block.translate(None, bytes(set(range(256)) - set(row + b'"')))
         count = len(skeleton) // len(row)

@@ -60,13 +60,13 @@ def filtered(body: Body, filters: list[Filter], places: Places, request: Request
         kept = listed if rule.table == "include" else ~listed
         if not kept.all():
             rows = counted(len(kept) - int(kept.sum()), "row was", "rows were")
-            worth = _worth(body, ~kept, places, request)
+            worth = _amount_left_out(body, ~kept, places, request)
             notes.append(f"{rows} left out by {rule.header} under {request.table(rule.table)}{worth}.")
             body = body.where(kept)
     return body, notes
 
 
-def _worth(body: Body, rows: pl.Series, places: Places, request: Request) -> str:
+def _amount_left_out(body: Body, rows: pl.Series, places: Places, request: Request) -> str:
     column = request.control
     if column not in places or request.currency is None:
         return ""

@@ -1,4 +1,4 @@
-"""What stands under a table's rows: notes, which are left out, and totals, which are checked."""
+"""A table's footer: notes, which are left out, and totals, which are checked."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -47,7 +47,7 @@ def without_footer(
 ) -> tuple[Body, list[str]]:
     """The rows alone, and notes on what was left out. Any other line of the wrong width is a problem."""
     stated = request.settings.footer_lines
-    lines = _last_lines(body, limits.FOOT_LINES + stated)
+    lines = _last_lines(body, limits.FOOTER_LINES + stated)
     footer = lines[len(lines) - stated :] if stated < len(lines) else lines
     totals: list[_Line] = []
     for place in reversed(range(len(lines) - len(footer))):
@@ -68,7 +68,7 @@ def without_footer(
     if totals and left_out.issuperset(body.misfits):
         notes.append(_checked(totals, body, cells, places, request, problems))
     if others := len(footer) - len(notes):
-        notes.append(f"{counted(others, 'line at the foot was', 'lines at the foot were')} left out.")
+        notes.append(f"{counted(others, 'footer line was', 'footer lines were')} left out.")
     return body, notes
 
 
@@ -101,7 +101,7 @@ def _is_total(line: _Line, places: Places, request: Request) -> bool:
         if field.holds in (Holds.TEXT, Holds.DATE) and rest & set(places[column])
     ]
     if labelled:
-        # A count of the rows may stand under any label.
+        # A row count may appear in any text column.
         return all(
             fields[column].holds == Holds.TEXT and line.cells.get(places[column][0], "").isdigit()
             for column in worded
@@ -125,7 +125,7 @@ def _is_note(line: _Line, above: _Line | None, places: Places, request: Request)
     )
     if len(line.cells) == 1:
         return bool(_PROSE.search(line.label)) or (set_apart and not re.search(r"\d", line.label.split()[0]))
-    # A sentence that has commas in it, as against a row that has lost a cell.
+    # Tell a sentence that has commas from a row that has lost a cell.
     figures = sum(1 for cell in line.cells.values() if not re.search(r"[^\W\d]", cell))
     if figures:
         return figures <= 2 and bool(_CAPTION.search(line.label))

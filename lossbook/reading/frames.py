@@ -82,7 +82,7 @@ def open_parquet(name: str, source: Path | bytes) -> Cells:
 
 
 def open_json(name: str, blocks: Iterator[bytes]) -> Cells:
-    """A list of records, bare or wrapped as FIRE wraps loans. A record's place in it stands for its line."""
+    """A list of records, bare or wrapped as in FIRE. A record's position serves as its line number."""
     text = bytearray()
     for block in blocks:
         text += block
@@ -113,7 +113,7 @@ def _records(node: object, listed: bool = False) -> Iterator[dict[str, object]]:
     if isinstance(node, list):
         for item in node:
             if not isinstance(item, dict):
-                raise ValueError(f"{json.dumps(item)[:40]} stands where a record should")
+                raise ValueError(f"{json.dumps(item)[:40]} is not a record")
             yield from _records(item, listed=True)
     elif isinstance(node, dict):
         inner = [node[key] for key in ("data", "loan", "loans") if isinstance(node.get(key), list | dict)]

@@ -81,7 +81,7 @@ def find_header(name: str, top: Mapping[int, Row], settings: FileSettings, keys:
     if above:
         notes.append(f"{counted(len(above), 'title line was', 'title lines were')} left out.")
     if scaled := [line for line in above if _SCALED.search(" ".join(top[line]))]:
-        notes.append(f"Line {min(scaled)} speaks of thousands or millions, but amounts were read as written.")
+        notes.append(f"Line {min(scaled)} mentions thousands or millions, but amounts were read as written.")
     return Header(names, last_line, tuple(notes))
 
 
@@ -109,29 +109,29 @@ def _named(header: Row, below: Iterable[Row]) -> list[str]:
 @dataclass
 class Matching:
     places: dict[str, list[int]] = field(default_factory=dict)  # several, where a text is built from parts
-    lacking: dict[str, str] = field(default_factory=dict)  # reported as absent, or as in doubt
+    lacking: dict[str, str] = field(default_factory=dict)  # reported as missing or ambiguous
     synonyms: dict[str, str] = field(default_factory=dict)  # ours to theirs
     notes: list[str] = field(default_factory=list)
 
 
-def places_of(name: str, headers: Sequence[str], spoken_for: Collection[str] = ()) -> list[int]:
-    """Where a name is: as written, or else in any case and spacing among the headers not `spoken_for`."""
+def places_of(name: str, headers: Sequence[str], claimed: Collection[str] = ()) -> list[int]:
+    """Where a name is: as written, or else in any case and spacing among the headers not `claimed`."""
     if exact := [place for place, header in enumerate(headers) if header == name]:
         return exact
     key = folded(name)
     return [
         place
         for place, header in enumerate(headers)
-        if key and folded(header) == key and header not in spoken_for
+        if key and folded(header) == key and header not in claimed
     ]
 
 
 def match_columns(cells: Cells, request: Request, problems: Problems) -> Matching:
     settings, matching = request.settings, Matching()
     wanted = {column: settings.headers_of(column) for column in request.layout}
-    spoken_for = {name for names in wanted.values() for name in names}
+    claimed = {name for names in wanted.values() for name in names}
     found = {
-        column: [places_of(name, cells.headers, spoken_for) for name in names]
+        column: [places_of(name, cells.headers, claimed) for name in names]
         for column, names in wanted.items()
     }
     taken = {place for parts in found.values() for places in parts for place in places}
@@ -141,7 +141,9 @@ def match_columns(cells: Cells, request: Request, problems: Problems) -> Matchin
         faults = [
             (
                 name,
-                _doubt(column, places, cells, request) if places else _absence(column, name, cells, request),
+                _ambiguous_header(column, places, cells, request)
+                if places
+                else _missing_header(column, name, cells, request),
             )
             for name, places in zip(wanted[column], parts, strict=True)
             if len(places) != 1
@@ -149,7 +151,7 @@ def match_columns(cells: Cells, request: Request, problems: Problems) -> Matchin
         if parts and not faults:
             matching.places[column] = [places[0] for places in parts]
         elif any(parts) or (parts and column in settings.columns) or _is_needed(column, request):
-            for name, message in faults or [(column, _absence(column, column, cells, request))]:
+            for name, message in faults or [(column, _missing_header(column, column, cells, request))]:
                 matching.lacking[column] = name
                 problems.add(cells.name, message.strip())
     return matching
@@ -186,7 +188,7 @@ def without_unit(header: str, request: Request) -> str:
     return header[: unit.start()] if unit and folded(unit[1]) in harmless else header
 
 
-def _doubt(column: str, places: Sequence[int], cells: Cells, request: Request) -> str:
+def _ambiguous_header(column: str, places: Sequence[int], cells: Cells, request: Request) -> str:
     names = [cells.headers[place] for place in places]
     if len(set(names)) == 1:
         numbers = " and ".join(str(place + 1) for place in places)
@@ -195,7 +197,7 @@ def _doubt(column: str, places: Sequence[int], cells: Cells, request: Request) -
     return " and ".join(f'"{name}"' for name in names) + f" could each be {column}. {advice}"
 
 
-def _absence(column: str, name: str, cells: Cells, request: Request) -> str:
+def _missing_header(column: str, name: str, cells: Cells, request: Request) -> str:
     headers = [header for header in cells.headers if header]
     if close := difflib.get_close_matches(name, headers, n=1, cutoff=0.75):
         hint = f'Did you mean "{close[0]}"?'

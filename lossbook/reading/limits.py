@@ -1,4 +1,4 @@
-"""The most that is read, set above what lenders bring. docs/files.md states each."""
+"""Limits on the size of input files, set above what lenders need. The manual states each."""
 
 from ledger.core.errors import BadInput
 
@@ -14,7 +14,7 @@ COLUMNS = 2_000
 CELL_CHARACTERS = 1_000  # in a column that is read
 LINE_BYTES = 4_000_000
 TITLE_LINES = 100
-FOOT_LINES = 50
+FOOTER_LINES = 50
 MISFIT_LINES = 1_000  # with the wrong number of cells; after so many, reading stops
 
 

@@ -71,7 +71,7 @@ def read_numbers(cells: pl.Series, field: Field, known: Known, currency: Currenc
         numbers = Numbers(cells.cast(pl.Float64))
     else:
         text = as_text(cells)
-        numbers = _plain(text, field, known) or _spelt(text, field, known, currency)
+        numbers = _plain(text, field, known) or _parse_formatted(text, field, known, currency)
         numbers.reject(text.is_not_null() & numbers.values.is_null(), "is not a number.")
     numbers.reject(~numbers.values.is_finite(), "is not a number.")
     return numbers
@@ -82,7 +82,7 @@ def _runs_to_thousands(field: Field, known: Known) -> bool:
 
 
 def _plain(text: pl.Series, field: Field, known: Known) -> Numbers | None:
-    """The quick way, for a column as a program writes it."""
+    """The fast path, for plain numbers as a program writes them."""
     if known.stated == COMMA:
         return None
     values = text.cast(pl.Float64, strict=False)
@@ -95,7 +95,7 @@ def _plain(text: pl.Series, field: Field, known: Known) -> Numbers | None:
     return Numbers(values, digits=text, proves=POINT if pointed else None)
 
 
-def _spelt(text: pl.Series, field: Field, known: Known, currency: Currency | None) -> Numbers:
+def _parse_formatted(text: pl.Series, field: Field, known: Known, currency: Currency | None) -> Numbers:
     if (text.str.len_bytes() != text.str.len_chars()).any():
         text = text.str.normalize("NFKC").str.replace_many(_TO_ASCII)
     marked, foreign = None, None
@@ -161,7 +161,7 @@ def _decide(
         proofs = {POINT: proofs[POINT] | (either & ~with_comma), COMMA: proofs[COMMA] | (either & with_comma)}
         either = either & False
     spelling = max(proofs, key=lambda spelling: proofs[spelling].sum())
-    # One slip of the finger must not turn a column of thousands into fractions of a cent.
+    # One typing error must not turn a column of thousands into fractions of a cent.
     too_fine = either & (with_comma if spelling == COMMA else ~with_comma)
     has_cents = field.holds == Holds.COUNT or (
         field.holds == Holds.MONEY and currency and currency.decimals < 3
@@ -173,7 +173,7 @@ def _decide(
         numbers.proves = spelling
     elif either.any():
         if field.holds == Holds.MONEY and currency and _in_thousandths(text, known, currency):
-            spelling, numbers.reading, numbers.borrowed = POINT, POINT, True
+            spelling, numbers.reading, numbers.inferred = POINT, POINT, True
             grounds = f"as {currency.code} has three and the file is comma-separated"
             numbers.notes.append(f'was read with "." as the mark of decimals, {grounds}.')
         else:
@@ -184,24 +184,24 @@ def _decide(
 
 
 def _in_thousandths(text: pl.Series, known: Known, currency: Currency) -> bool:
-    """Whether amounts such as 125.375, which nothing else settles, are just as their currency is written."""
+    """Whether an ambiguous amount such as 125.375 is simply in a currency with three decimals."""
     # Those who mark thousands with a point have a decimal comma, and so put something else between cells.
     if currency.decimals != 3 or known.delimiter != "," or known.settles(POINT):
         return False
     if COMMA in known.elsewhere or text.str.contains(",", literal=True).any():
         return False
-    # What wrote 12.500 for twelve and a half would not have written a bare 900.
+    # A program that writes 12.500 for twelve and a half would not write a bare 900.
     return not (text.str.contains(r"\.[0-9]{2}0$").any() and text.str.contains("^[1-9][0-9]{0,2}$").any())
 
 
 def _settle(
     numbers: Numbers, text: pl.Series, either: pl.Series, field: Field, known: Known, has_cents: bool
 ) -> str:
-    numbers.borrowed = True
-    doubtful = text.filter(either)
-    example = doubtful[0]
+    numbers.inferred = True
+    ambiguous = text.filter(either)
+    example = ambiguous[0]
     as_decimal, as_thousands = (COMMA, POINT) if "," in example else (POINT, COMMA)
-    one_mark = doubtful.str.contains("," if "," in example else ".", literal=True).all()
+    one_mark = ambiguous.str.contains("," if "," in example else ".", literal=True).all()
     settled = known.settles(POINT) if one_mark else None
     # Three decimals in an amount are odd enough to ask about, whatever the other columns do.
     if settled and (settled[0] in (as_thousands, known.remembered) or not has_cents):
@@ -214,11 +214,11 @@ def _settle(
         return POINT
     whole = example.replace(",", "").replace(".", "")
     small = example.replace(",", ".").rstrip("0").rstrip(".")
-    doubt = f"could be {whole} or {small}, and its column does not show which."
+    ambiguity = f"could be {whole} or {small}, and its column does not show which."
     remedy = "Write it without a thousands mark."
     if field.holds == Holds.MONEY and not has_cents:
         remedy = f"Leave out a mark of thousands; or, if these are decimals, add a zero: {example}0."
-    numbers.question = Question(first(either), doubt, (POINT, COMMA), remedy)
+    numbers.question = Question(first(either), ambiguity, (POINT, COMMA), remedy)
     return as_thousands
 
 
@@ -230,8 +230,8 @@ def to_count(numbers: Numbers, field: Field, known: Known) -> None:
     bare = numbers.values.is_not_null() & (True if numbers.marked is None else ~numbers.marked)
     in_years = field.unit == MONTHS and re.search(r"(?i)year|(\b|_)yrs?\b", known.header)
     if in_years and known.stated not in (YEARS, MONTHS) and bare.any():
-        doubt = "would be read as months, but the column's name speaks of years."
-        numbers.question = Question(first(bare), doubt, (YEARS, MONTHS), "Write it in months.")
+        ambiguity = "would be read as months, but the column's name mentions years."
+        numbers.question = Question(first(bare), ambiguity, (YEARS, MONTHS), "Write it in months.")
     numbers.reject(numbers.values != numbers.values.floor(), "is not a whole number.")
     numbers.reject(numbers.values.abs() >= LARGEST_AMOUNT, "is too large.")
 

@@ -1,4 +1,4 @@
-"""Percent or fraction: decided for a whole column, and asked about where it fits neither."""
+"""Decides between percent and fraction for a whole column, and asks the user if neither fits."""
 
 import polars as pl
 
@@ -23,7 +23,7 @@ def to_fractions(numbers: Numbers, field: Field, known: Known) -> None:
     if numbers.reading:
         numbers.described = f"with a {numbers.reading}"
     numbers.reading = reading
-    numbers.stands_alone = not bare.any()
+    numbers.explicit = not bare.any()
     numbers.values = _shifted(values, _PLACES.get(reading or FRACTION, 0))
     if reading != PERCENT and signed.any():
         numbers.values = _shifted(values, 2).zip_with(signed, numbers.values)
@@ -50,28 +50,28 @@ def _decide(numbers: Numbers, bare: pl.Series, some_signed: bool, field: Field, 
     formats: tuple[str, ...] = (PERCENT, FRACTION)
     if most * 100 < median <= (field.highest or 0) * 100:
         odd, formats = bare & (sizes >= median), (PERCENT, BASIS_POINTS)
-        doubt = "is very high for a percentage, and so is most of its column."
+        ambiguity = "is very high for a percentage, and so is most of its column."
     elif reading == PERCENT:
         odd = bare & (sizes < least * 100)
-        doubt = "looks like a fraction, but most of its column is in percent."
+        ambiguity = "looks like a fraction, but most of its column is in percent."
         if not above_usual.any():
-            odd, doubt = bare, "could be in percent or a fraction, and so could all of its column."
+            odd, ambiguity = bare, "could be in percent or a fraction, and so could all of its column."
     elif above_usual.any():
-        odd, doubt = above_usual, "looks like a percentage, but most of its column is in fractions."
+        odd, ambiguity = above_usual, "looks like a percentage, but most of its column is in fractions."
     elif some_signed:
-        odd, doubt = bare, "has no % sign, though others in its column do."
+        odd, ambiguity = bare, "has no % sign, though others in its column do."
     elif "%" in known.header:
-        odd, doubt = bare, "looks like a fraction, but the column's name says percent."
+        odd, ambiguity = bare, "looks like a fraction, but the column's name says percent."
     else:
         return reading
     if not odd.any():
         return reading
-    # What the book remembers can confirm the median's reading, but never let 7.5 or 750 pass as 750%.
+    # The last tape's format can confirm the median's, but must never let 7.5 or 750 be read as 750%.
     too_high = BASIS_POINTS in formats or (reading == FRACTION and above_usual.any())
     if known.remembered == reading and not too_high:
         how = "percent" if reading == PERCENT else "fractions"
         numbers.notes.append(f"does not show by itself that it is in {how}, but the book's last tape was.")
     else:
         remedy = "Write every rate in the column with a % sign."
-        numbers.question = Question(first(odd), doubt, formats, remedy)
+        numbers.question = Question(first(odd), ambiguity, formats, remedy)
     return reading

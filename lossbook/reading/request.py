@@ -1,4 +1,4 @@
-"""What a caller wants of a file."""
+"""The layout and the settings with which a file is to be read."""
 
 import json
 import re
@@ -19,10 +19,10 @@ class Request:
     synonyms: Mapping[str, Sequence[str]] = field(default_factory=dict)
     remembered: Mapping[str, str] = field(default_factory=dict)  # the readings of the last such file
     control: str = ""  # the money column by which rows that a filter leaves out are measured
-    delimiter: str = ""  # that the file proved to have, once it was opened
+    delimiter: str = ""  # detected when the file is opened
 
     def advice(self, table: str, key: str, *values: object, otherwise: str = "") -> str:
-        """The policy line that settles a doubt, as a sentence; `otherwise` for a file that has no policy."""
+        """A sentence with the policy line that resolves an ambiguity; `otherwise` if there is no policy."""
         if not self.section:
             return otherwise
         lines = " or ".join(f"{toml_key(key)} = {toml_value(value)}" for value in values)

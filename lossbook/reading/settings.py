@@ -76,5 +76,5 @@ def _value_fault(value: Cell, column: str, request: Request) -> str | None:
             signed = f'"{value}%" or "{value * 100:g}%"'
             return f"{value} could be in percent or a fraction. Write it with its sign, as {signed}."
     if parsed.question:
-        return f'"{value}" {parsed.question.doubt} {parsed.question.otherwise}'
+        return f'"{value}" {parsed.question.ambiguity} {parsed.question.otherwise}'
     return f'"{value}" {parsed.faults[0][1]}' if parsed.faults else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -22,32 +22,33 @@ _COLUMNS_AT_ONCE = 2  # Polars works through one column on one core, and lets go
 
 
 @dataclass(frozen=True)
-class Account:
+class ColumnSummary:
     """How one column was read."""
 
     example: str | None  # the first cell with something in it, as written
     row: int  # that cell's
     described: str
     defaulted: int
-    formats: tuple[str, ...] = ()  # if its spelling is in doubt, the formats that would settle it
+    formats: tuple[str, ...] = ()  # if its format is ambiguous, the formats that would resolve it
 
 
 @dataclass(frozen=True)
 class Reading(Sheet):
-    """A sheet, with an account of how it was read."""
+    """A sheet, with a summary of how each column was read."""
 
     form: str = ""
-    accounts: Mapping[str, Account] = field(default_factory=dict)
+    summaries: Mapping[str, ColumnSummary] = field(default_factory=dict)
     ignored: tuple[str, ...] = ()  # headers; for the user's eyes, and never stored
 
     @property
-    def in_doubt(self) -> bool:
+    def is_ambiguous(self) -> bool:
         """Whether some column's values are provisional, so that checking them further would mislead."""
-        return any(account.formats for account in self.accounts.values())
+        return any(summary.formats for summary in self.summaries.values())
 
 
 def read_cells(cells: Cells, request: Request, problems: Problems) -> Reading:
     _refuse_bad_settings(request)
+    request = replace(request, delimiter=cells.delimiter)
     matching = match_columns(cells, request, problems)
     places = matching.places
     filters = filters_of(cells, places, request, problems)
@@ -63,12 +64,12 @@ def read_cells(cells: Cells, request: Request, problems: Problems) -> Reading:
         column: " + ".join(cells.headers[place] for place in parts) for column, parts in places.items()
     }
     source = Source(cells.name, headers | matching.lacking)
-    values, readings, accounts = {}, {}, {}
+    values, readings, summaries = {}, {}, {}
     for column, written, parsed in _columns(body, places, source, request):
         _report(parsed, written, body.lines, column, source, request, problems)
-        values[column], accounts[column] = parsed.values.rechunk(), _account(parsed, written)
+        values[column], summaries[column] = parsed.values.rechunk(), _summary(parsed, written)
         notes += [f"{headers[column]} {note}" for note in parsed.notes]
-        # A reading outlasts a tape that happens to give no evidence of it.
+        # Keep the last tape's format if this tape gives no evidence of it.
         if reading := parsed.reading or request.remembered.get(column):
             readings[column] = reading
     for column in request.settings.defaults.keys() - source.headers.keys():
@@ -79,7 +80,7 @@ def read_cells(cells: Cells, request: Request, problems: Problems) -> Reading:
     }
     ignored = tuple(header for place, header in enumerate(cells.headers) if header and place not in used)
     return Reading(
-        source, pl.DataFrame(rows), readings, tuple(notes), matching.synonyms, cells.form, accounts, ignored
+        source, pl.DataFrame(rows), readings, tuple(notes), matching.synonyms, cells.form, summaries, ignored
     )
 
 
@@ -93,7 +94,7 @@ def _refuse_bad_settings(request: Request) -> None:
 def _columns(
     body: Body, places: Places, source: Source, request: Request
 ) -> Iterator[tuple[str, pl.Series, Parsed]]:
-    """Each column's cells and values. Those in doubt come last, when the others can speak for them."""
+    """Each column's cells and values. Ambiguous columns come last, so they can use the others' formats."""
     written = {column: _joined([body.columns[place] for place in parts]) for column, parts in places.items()}
     body.columns.clear()  # so that a big tape's text is let go column by column
 
@@ -105,7 +106,7 @@ def _columns(
     proved = {request.settings.formats.get(column, "") for column in places}
     with ThreadPoolExecutor(_COLUMNS_AT_ONCE) as threads:
         for column, parsed in zip(places, threads.map(read, places), strict=True):
-            if not (parsed.question or parsed.borrowed):
+            if not (parsed.question or parsed.inferred):
                 proved.add(parsed.proves or "")
                 yield column, written.pop(column), parsed
     for column, cells in written.items():
@@ -136,9 +137,9 @@ def _report(
     last, now = request.remembered.get(column), parsed.reading
     if question := parsed.question:
         advice = request.advice("formats", column, *question.formats, otherwise=question.otherwise)
-        add([question.row], f"{question.doubt} {advice}")
+        add([question.row], f"{question.ambiguity} {advice}")
         return
-    if now and last and now != last and not (column in request.settings.formats or parsed.stands_alone):
+    if now and last and now != last and not (column in request.settings.formats or parsed.explicit):
         advice = request.advice("formats", column, now, last)
         flip = f'this tape reads as "{now}", but the book\'s last tape was read as "{last}".'
         message = f"{flip} Which is right? {advice}"
@@ -147,9 +148,9 @@ def _report(
         add(rows.arg_true(), fault)
 
 
-def _account(parsed: Parsed, written: pl.Series) -> Account:
+def _summary(parsed: Parsed, written: pl.Series) -> ColumnSummary:
     row = int(written.is_not_null().arg_max() or 0)
     example = as_text(written.slice(row, 1)).first()
     described = ", ".join(filter(None, (parsed.reading, parsed.described)))
     formats = parsed.question.formats if parsed.question else ()
-    return Account(None if example is None else str(example), row, described, parsed.defaulted, formats)
+    return ColumnSummary(None if example is None else str(example), row, described, parsed.defaulted, formats)

@@ -1,4 +1,4 @@
-"""How a column is spelt: what is known beforehand, and what reading it finds."""
+"""A column's format: what is known in advance, and what parsing finds."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -30,7 +30,7 @@ class Known:
         return shown[0] if len(shown) == 1 else None
 
     def settles(self, one: str) -> tuple[str, str] | None:
-        """A spelling for a column that cannot tell its own, and the grounds; none if the grounds differ."""
+        """A format for an ambiguous column, and the reason for it. None if the evidence conflicts."""
         in_file = self.in_file(one)
         if self.remembered and self.remembered in (one, OPPOSITE[one]):
             contradicted = OPPOSITE[self.remembered] in self.elsewhere
@@ -40,10 +40,10 @@ class Known:
 
 @dataclass(frozen=True)
 class Question:
-    """A doubt about a whole column, shown at one cell. `doubt` follows that cell's value in a sentence."""
+    """An ambiguity in a whole column, shown at one cell. The text follows that cell's value."""
 
     row: int
-    doubt: str
+    ambiguity: str
     formats: tuple[str, ...]  # each settles it
     otherwise: str  # the remedy for a file that has no policy
 
@@ -54,9 +54,9 @@ class Parsed:
 
     values: pl.Series
     faults: list[tuple[pl.Series, str]] = field(default_factory=list)  # the rows, and what is wrong
-    reading: str | None = None  # kept with a close, so that a flip is noticed
-    stands_alone: bool = False  # each cell says how it is meant, so a flip is no cause for doubt
-    borrowed: bool = False  # the spelling did not come from the column itself
+    reading: str | None = None  # stored with a close, so that a change of format is noticed
+    explicit: bool = False  # each cell shows its own unit, so a change of format is harmless
+    inferred: bool = False  # the format came from other columns or the last tape
     proves: str | None = None  # evidence for the file's other columns
     described: str = ""  # for `check`
     defaulted: int = 0  # how many cells the default filled

@@ -49,7 +49,7 @@ class _Xlsx:
             columns[place] = pl.select(text=texts[place], number=pl.when(is_number).then(floats[place]))
         for place in places:
             # fastexcel gives an error cell as empty, which a default would then fill.
-            if errors := self._sheets[sheet].errors.get(place):
+            if errors := self._sheets[sheet].errors_in(place):
                 column = columns[place]
                 column = pl.concat([column, column.clear(max(0, max(errors) + 1 - height))])
                 columns[place] = column.with_columns(
@@ -105,7 +105,7 @@ class _Xls:
 
 
 @contextmanager
-def _if_sound(name: str) -> Iterator[None]:
+def _refusing_damage(name: str) -> Iterator[None]:
     try:
         yield
     except (BadInput, KeyboardInterrupt):
@@ -123,7 +123,7 @@ def open_workbook(
     size = source.stat().st_size if isinstance(source, Path) else len(source)
     limits.refuse_above(limits.WHOLE_FILE_BYTES, size, name, "bytes")
     first_rows = request.settings.title_lines + limits.TITLE_LINES
-    with _if_sound(name):
+    with _refusing_damage(name):
         book = _Xls(source) if old else _Xlsx(name, source)
         tops = {
             sheet: _top(book.texts(sheet), first_rows) for sheet in _candidates(name, book.sheets, request)
@@ -136,7 +136,7 @@ def open_workbook(
         notes = (f'The sheet "{sheet}" was read, and {others} left out.', *notes)
 
     def load(places: Sequence[int]) -> Body:
-        with _if_sound(name):
+        with _refusing_damage(name):
             columns = book.columns(sheet, places)
         height = max([header.last_line, *(column.height for column in columns.values())])
         return Body(

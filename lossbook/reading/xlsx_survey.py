@@ -28,7 +28,11 @@ _NO_RESULT = (
 @dataclass(frozen=True)
 class SheetSurvey:
     visible: bool
-    errors: dict[int, dict[int, str]]  # by column and then row, each from 0
+    _errors: dict[int, dict[int, str]]
+
+    def errors_in(self, column: int) -> dict[int, str]:
+        """The error codes by row. Columns and rows count from 0."""
+        return self._errors.get(column, {})
 
 
 def survey(name: str, file: Path | IO[bytes]) -> dict[str, SheetSurvey]:

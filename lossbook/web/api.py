@@ -12,9 +12,8 @@ from pydantic import BaseModel, Field, create_model
 from ledger.core.errors import BadInput
 from ledger.store.book import Store, book_names
 from lossbook.web import queries
-from lossbook.web.library import Library
 from lossbook.web.spool import Download
-from lossbook.web.views import Answer, View
+from lossbook.web.views import Answer, Library, View
 from reports.formats import writer_of
 from reports.formats.tidy import write_json
 from reports.table import Table

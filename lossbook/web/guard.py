@@ -1,4 +1,4 @@
-"""Who may ask, and what a browser may do with the answer."""
+"""Access control, and the security headers of every response."""
 
 import base64
 import ipaddress
@@ -80,7 +80,7 @@ def _secret_in(authorization: str) -> bytes:
 
 
 class Guard:
-    """Stands in front of every route, known or not."""
+    """Middleware that guards every route, known or not."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access

@@ -115,7 +115,7 @@ def roll_forward(store: Store, query: Any, table: Table) -> Link:
 
 
 def breakdown(query: queries.Query, chosen: Mapping[str, Any], side: Side) -> Link:
-    """Of one account, a row leads to its entries; of several, a row by account leads to that account."""
+    """For one account, a row links to its entries. For several, a row links to its account."""
     single = len(chosen.get("account", [])) == 1
 
     def link(row: Row, column: str) -> str | None:
@@ -141,7 +141,7 @@ def loans_by(store: Store, query: Any, table: Table) -> Link:
     return link
 
 
-# Reports whose figures lead somewhere. In any other, only loans and batches do.
+# Reports whose figures have links. In any other, only loans and batches do.
 OF_REPORTS: dict[str, Callable[[Store, Any, Table], Link]] = {
     "balance-sheet": balance_sheet,
     "income": income,

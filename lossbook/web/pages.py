@@ -14,9 +14,8 @@ from ledger.core.errors import BadInput
 from ledger.store.book import Store, book_names
 from lossbook.web import links, queries
 from lossbook.web.api import MEDIA_TYPES
-from lossbook.web.library import Library
 from lossbook.web.spool import Download
-from lossbook.web.views import Answer, View
+from lossbook.web.views import Answer, Library, View
 from reports.dates import short_date
 from reports.formats.charts import write_charts
 from reports.formats.html import TEMPLATES
@@ -28,7 +27,7 @@ _TEMPLATES = TEMPLATES.overlay(
     finalize=lambda value: printable(value) if type(value) is str else value,
 )
 _REACHED_BY_LINKS = {"account", "batch", "loan", "search"}
-_OF_NO_PERIOD = {"log", "batch", "search"}
+_UNDATED_VIEWS = {"log", "batch", "search"}
 
 
 def page_routes(library: Library) -> APIRouter:
@@ -54,7 +53,8 @@ def page_routes(library: Library) -> APIRouter:
     def api(request: Request, query: Annotated[queries.Query, Query()]) -> HTMLResponse:
         with library.reading(query) as store:
             return render(
-                "api.html", frame(library, store, "api", query) | {"paths": request.app.openapi()["paths"]}
+                "api.html",
+                page_context(library, store, "api", query) | {"paths": request.app.openapi()["paths"]},
             )
 
     @router.get("/charts/{name}.svg")
@@ -88,7 +88,7 @@ def _add_page(router: APIRouter, library: Library, name: str, view: View) -> Non
                 if found == [query.q.strip()]:
                     return RedirectResponse(query.url("loan", id=found[0]))
             return render(
-                "view.html", frame(library, store, name, query) | _content(name, view, query, answer)
+                "view.html", page_context(library, store, name, query) | _content(name, view, query, answer)
             )
 
     page.__annotations__["query"] = Annotated[view.query, Query()]
@@ -99,7 +99,7 @@ def render(template: str, values: Mapping[str, Any], status: int = 200) -> HTMLR
     return HTMLResponse(_TEMPLATES.get_template(template).render(values), status)
 
 
-def frame(library: Library, store: Store, name: str, query: queries.Query) -> dict[str, Any]:
+def page_context(library: Library, store: Store, name: str, query: queries.Query) -> dict[str, Any]:
     """What surrounds every page: the menu, and the choice of book and period."""
     close = store.close_at(query.as_of)
     report = library.views[name].report if name in library.views else None
@@ -118,7 +118,7 @@ def frame(library: Library, store: Store, name: str, query: queries.Query) -> di
             for key, view in library.views.items()
             if key not in _REACHED_BY_LINKS and (not view.report or view.report.applies_to(store, close))
         },
-        "periods": None if name in _OF_NO_PERIOD else _choices("Latest", dates, query.as_of),
+        "periods": None if name in _UNDATED_VIEWS else _choices("Latest", dates, query.as_of),
         "starts": _choices(default_start, starts, start) if default_start else None,
         "kept": parse_qsl(queries.address("", query.chosen(*picks))[1:], keep_blank_values=True),
     }

@@ -1,4 +1,4 @@
-"""What may follow the question mark. An unknown name is refused, so that a typo never widens a figure."""
+"""The query parameters. An unknown name is refused, so that a typo cannot silently drop a filter."""
 
 from datetime import date
 from typing import Annotated, Any

@@ -18,8 +18,8 @@ from lossbook.api.book import Book, location_of
 from lossbook.web import queries
 from lossbook.web.api import api_routes
 from lossbook.web.guard import Access, Guard
-from lossbook.web.library import Library
-from lossbook.web.pages import frame, page_routes, render
+from lossbook.web.pages import page_context, page_routes, render
+from lossbook.web.views import Library
 
 _HEADINGS = {
     404: "There is no such page",
@@ -69,7 +69,7 @@ def _error_response(library: Library, request: Request, error: Exception) -> Res
         with suppress(LossbookError, ValidationError):
             query = queries.Query.model_validate(choice)
             with library.reading(query) as store:
-                values |= frame(library, store, "error", query)
+                values |= page_context(library, store, "error", query)
             break
     response = render("error.html", values, status)
     response.headers.update(headers or {})
@@ -77,7 +77,7 @@ def _error_response(library: Library, request: Request, error: Exception) -> Res
 
 
 def serve(book: Book, access: Access, port: int, announce: Callable[[str], None]) -> None:
-    """Runs until interrupted. `announce` hears the address, once requests to it will be answered."""
+    """Runs until interrupted. `announce` is called with the address once the server is listening."""
     with location_of(book).reading():
         app = create_app(book, access)
     with _listening(access.host, port) as listener, suppress(KeyboardInterrupt):

@@ -1,6 +1,7 @@
 """The views of a book. Each is a page, a route of the API and a download, all from the same tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ import polars as pl
 from ledger.core.errors import BadInput
 from ledger.format.batch import NO_LOAN, Batch
 from ledger.store.book import Store
+from lossbook.api.book import Book, location_of
 from lossbook.web import links, queries
 from reports.catalog import every_report
 from reports.declaration import Report
@@ -178,3 +180,16 @@ def every_view() -> dict[str, View]:
         "loan": View("Loan", queries.Loan, _loan),
         "search": View("Search", queries.Search, _search),
     }
+
+
+@dataclass(frozen=True)
+class Library:
+    """The books in the database of `default`. Each request gets one read-only transaction."""
+
+    default: Book
+    views: Mapping[str, View] = field(default_factory=every_view)
+
+    @contextmanager
+    def reading(self, query: queries.Query) -> Iterator[Store]:
+        with location_of(self.default).database.reading() as connection:
+            yield Store.open(connection, query.book or self.default.name, query.as_recorded)

@@ -1,9 +1,9 @@
 """The items of the capital report, under the names that scripts know them by."""
 
-from ledger.capital.figures import GROUPS
 from ledger.capital.position import Position, rwa_changes
+from ledger.capital.weights import GROUPS
 
-# An integer is money in minor units, and a float is a ratio. None cannot be known, or would mean nothing.
+# An integer is money in minor units, and a float is a ratio. None is unknown or not applicable.
 Items = dict[str, int | float | None]
 
 TIERS = {"cet1": "CET1", "tier1": "Tier 1", "total_capital": "Total capital"}

@@ -9,7 +9,7 @@ import polars as pl
 
 from ledger.capital.book import HOW_TO_POST, CapitalBook
 from ledger.capital.position import Position, share_of
-from ledger.capital.weights import WEIGHED_SCHEMA, weighed
+from ledger.capital.weights import RISK_WEIGHTED_SCHEMA, risk_weighted
 from ledger.core.errors import BadInput
 from ledger.core.money import Currency
 from ledger.findings import counted
@@ -26,7 +26,9 @@ from reports.table import Table, streamed
 
 # Amounts and ratios share a column, which needs more places than money has.
 _PLACES = 8
-_LOAN_AMOUNTS = [name for name, dtype in WEIGHED_SCHEMA.items() if dtype == pl.Int64 and name != "stage"]
+_LOAN_AMOUNTS = [
+    name for name, dtype in RISK_WEIGHTED_SCHEMA.items() if dtype == pl.Int64 and name != "stage"
+]
 
 
 def capital(
@@ -53,14 +55,14 @@ def capital(
     if before:
         columns = [(position, columns[0][1] | changes_of(before, position)), (before, items_of(before))]
     if close.date < position.as_of:
-        notes.append(f"Loans stand as at the close of {long_date(close.date)}. Later journals are included.")
+        notes.append(f"Loans are as at the close of {long_date(close.date)}. Later journals are included.")
     if policy is not None:
         notes.append(f"Under the [capital] section of {policy.name}, and not as the books were closed.")
     return Table(
         "Capital",
         _tidy(columns[0][1], columns[1][1] if before else {}, store.currency),
         _subtitle(store, position.as_of, position.settings),
-        notes=(*_on_ratios(position), *_on_inputs(position), *notes),
+        notes=(*_ratio_notes(position), *_input_notes(position), *notes),
         headings={
             "line": " ",
             "amount": short_date(position.as_of),
@@ -103,7 +105,7 @@ def _tidy(items: Items, prior: Items, currency: Currency) -> pl.DataFrame:
     return pl.DataFrame(rows, schema, orient="row")
 
 
-def _on_ratios(position: Position) -> Iterator[str]:
+def _ratio_notes(position: Position) -> Iterator[str]:
     if not position.posted:
         yield f"No capital was posted by {position.as_of}, so these are effects on capital, with no ratio."
         yield HOW_TO_POST
@@ -117,7 +119,7 @@ def _on_ratios(position: Position) -> Iterator[str]:
                 yield f"{title} meets its minimum, but not the buffers on top of it."
 
 
-def _on_inputs(position: Position) -> Iterator[str]:
+def _input_notes(position: Position) -> Iterator[str]:
     settings, loans = position.settings, position.loans
     if position.accounts["other_assets"] < 0 and not position.other_rwa:
         yield "The books hold other assets, which carry no weight here. Add other_rwa under [capital]."
@@ -125,7 +127,7 @@ def _on_inputs(position: Position) -> Iterator[str]:
         taken = "in the highest band for the output floor" if settings.irb else "as fully secured"
         yield f"With no ltv, and so taken {taken}: {counted(loans['without_ltv'], 'mortgage')}."
     if count := loans["without_expected_loss"]:
-        yield f"Expected loss is not shown, for want of a pd or an lgd on {counted(count, 'loan')}."
+        yield f"Expected loss is not shown: a pd or an lgd is missing on {counted(count, 'loan')}."
     if count := loans["without_tel"]:
         yield (
             "TEL is not shown: it needs a risk_free, a pd and an lgd, and no stated loss rate. "
@@ -143,8 +145,8 @@ def _by_loan(book: CapitalBook, close: Batch) -> Table:
     def shown(loans: pl.DataFrame) -> pl.DataFrame:
         return loans.with_columns(map(book.store.currency.column, _LOAN_AMOUNTS)).drop(unused)
 
-    pages = (shown(weighed(page, close.date, policy)) for page in book.pages(close))
-    frame, rest = streamed(pages, shown(pl.DataFrame(schema=WEIGHED_SCHEMA)))
+    pages = (shown(risk_weighted(page, close.date, policy)) for page in book.pages(close))
+    frame, rest = streamed(pages, shown(pl.DataFrame(schema=RISK_WEIGHTED_SCHEMA)))
     before = "the output floor" if settings.rules.output_floor else "the scaling factor of 1.06"
     return Table(
         "Capital by loan",
@@ -163,25 +165,18 @@ def capital_history(store: Store, *, as_of: date | None = None, policy: Policy |
     book, latest = CapitalBook(store, policy), store.required_close(as_of)
     closes = [close for close in store.closes if close.date <= latest.date and book.covers(close)]
     positions = [book.position(close.date) for close in closes or [latest]]
-    rates = [f"{tier}_{kind}" for kind in ("ratio", "requirement") for tier in TIERS]
+    rates = {f"{tier}_{kind}": f"{TIERS[tier]} {kind}" for kind in ("ratio", "requirement") for tier in TIERS}
     amounts = [*TIERS, "rwa"]
     schema = {"date": pl.Date, **dict.fromkeys(rates, pl.Float64), **dict.fromkeys(amounts, pl.Int64)}
     rows = [{"date": position.as_of, **items_of(position)} for position in positions]
     frame = pl.DataFrame([[row[name] for name in schema] for row in rows], schema, orient="row")
-    unposted = not any(position.posted for position in positions)
+    note = f"No capital was posted by these dates: there is no ratio. {HOW_TO_POST}"
     return Table(
         "Capital at each close",
         frame.with_columns(map(store.currency.column, amounts)),
         subtitle(store, f"to {long_date(latest.date)}"),
-        notes=(f"No capital was posted by these dates: there is no ratio. {HOW_TO_POST}",)
-        if unposted
-        else (),
-        headings={
-            name: name.replace(tier, title).replace("_", " ")
-            for tier, title in TIERS.items()
-            for name in schema
-            if name.startswith(tier)
-        },
+        notes=() if any(position.posted for position in positions) else (note,),
+        headings=TIERS | rates,
         percent=rates,
     )
 
@@ -191,10 +186,9 @@ def _ratios_chart(store: Store, options: Options) -> Chart | None:
     rows = history.drop_nulls("total_capital_ratio")
     if not rows.height:
         return None
-    dates = rows["date"].to_list()
-    series = [Series(title, dates, rows[f"{tier}_ratio"].to_list()) for tier, title in TIERS.items()]
+    series = [Series.of(title, rows, "date", f"{tier}_ratio") for tier, title in TIERS.items()]
     series += [
-        Series(f"{TIERS[tier]} requirement", dates, rows[f"{tier}_requirement"].to_list(), "limit")
+        Series.of(f"{TIERS[tier]} requirement", rows, "date", f"{tier}_requirement", "limit", TIERS[tier])
         for tier in ("cet1", "total_capital")
     ]
     return Chart("Capital ratios", "Close", "Share of risk-weighted assets", series, y_percent=True)

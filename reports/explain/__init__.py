@@ -1,4 +1,4 @@
-"""Why a loan stands where it does: its inputs, its stage, the terms of its allowance and its past."""
+"""Explains a loan: its inputs, its stage, the terms of its allowance and its history."""
 
 from datetime import date
 
@@ -54,5 +54,5 @@ def cell_by_cell(parts: dict[str, Table], *, tidy: bool) -> Table:
 
 
 def _texts(frame: pl.DataFrame) -> pl.DataFrame:
-    """As CSV spells them. A cast would write a small probability with an exponent."""
+    """Formatted as in CSV. A cast would write a small probability with an exponent."""
     return pl.read_csv(plain_csv(frame).encode(), infer_schema=False)

@@ -14,7 +14,7 @@ from valuation.fund.systems import SYSTEMS
 
 
 def fund_share_of_loan(store: Store, close: Batch, loan_row: pl.DataFrame) -> Table | None:
-    """What one loan weighs in the fund at a close, or None where the close keeps none.
+    """One loan's share of the fund at a close, or None if the close has no fund.
 
     `loan_row` is the loan's row of the stored page. The fund is the whole book's, so this is an attribution.
     """

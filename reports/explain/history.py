@@ -1,4 +1,4 @@
-"""A loan's balances, movements and entries in every close that stands."""
+"""A loan's balances, movements and entries in every close that is not reversed."""
 
 import polars as pl
 

@@ -73,7 +73,7 @@ def _cell(loan: LoanAtClose, name: str) -> Figure:
 def _cell_source(loan: LoanAtClose, name: str) -> str:
     header, settings = loan.close.closed.tape.headers.get(name), loan.policy.tape
     if header is not None:
-        # The books keep a cell as it was understood, so they cannot tell that it was empty.
+        # The book stores the parsed value, so it cannot tell whether the cell was empty.
         if name in settings.defaults:
             return f"{loan.tape_line}, column {header}; if empty, [tape.defaults]: {settings.defaults[name]}"
         through = f", through [tape.values.{name}]" if name in settings.values else ""

@@ -29,8 +29,7 @@ def render(extract: Extract, *, year_end: int = 12) -> Rendered:
 
 def _fields(extract: Extract, batch: Batch, year_end: int) -> dict[str, pl.Expr]:
     store, day, recorded = extract.store, batch.date, datetime.fromisoformat(batch.recorded_at)
-    is_reversed = any(later.reverses == batch.number for later in store.batches)
-    reversal = _IS_A_REVERSAL if batch.reverses else _IS_REVERSED if is_reversed else None
+    reversal = _IS_A_REVERSAL if batch.reverses else _IS_REVERSED if store.reversal_of(batch) else None
     return {
         "Journal_ID": reference(pl.col("batch"), "journal"),
         "Journal_ID_Line_Number": pl.col("line"),

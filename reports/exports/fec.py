@@ -12,7 +12,7 @@ from ledger.core.money import Currency
 from ledger.format.batch import Batch
 from reports.exports.extract import Extract, Rendered
 from reports.exports.wording import escaped, reference
-from reports.formats.tidy import inert
+from reports.formats.tidy import formula_safe
 
 FIELDS = (
     *("JournalCode", "JournalLib", "EcritureNum", "EcritureDate", "CompteNum", "CompteLib"),
@@ -46,7 +46,7 @@ def render(extract: Extract, *, siren: str | None = None) -> Rendered:
     if siren is not None and not re.fullmatch(r"[0-9]{9}", siren):
         raise BadInput(f'"{siren}" is not a SIREN, which has nine digits.')
     name = f"{siren}FEC{extract.span[1]:%Y%m%d}.txt" if siren else None
-    return Rendered(_content(extract), name, list(_shortcomings(extract)))
+    return Rendered(_content(extract), name, list(_filing_warnings(extract)))
 
 
 def _content(extract: Extract) -> Iterator[bytes]:
@@ -151,11 +151,11 @@ def _records(lines: pl.DataFrame, currency: Currency) -> bytes:
 
 def _text(text: pl.Expr) -> pl.Expr:
     """A FEC has no quoting. A spreadsheet would still unwrap a leading quote, and run what is inside."""
-    return inert(escaped(text, "|").str.replace('^"', "%22"))
+    return formula_safe(escaped(text, "|").str.replace('^"', "%22"))
 
 
-def _shortcomings(extract: Extract) -> Iterator[str]:
-    """Why the tax office would not take this file, though it is a true copy of the books."""
+def _filing_warnings(extract: Extract) -> Iterator[str]:
+    """Reasons why the tax office would reject this file, although it is a true copy of the book."""
     start, end = extract.span
     if extract.selection.by_number or not (extract.selection.start and extract.selection.end):
         yield "A FEC to be filed covers one whole fiscal year: give its dates as --from and --as-of."

@@ -3,7 +3,7 @@
 import polars as pl
 
 from reports.exports.extract import Extract, Rendered
-from reports.exports.importers import for_importer
+from reports.exports.summary import for_importer
 from reports.exports.wording import LINE_DESCRIPTION, reference
 
 MOST_LINES = 999

@@ -6,7 +6,7 @@ from urllib.parse import quote
 import polars as pl
 
 from ledger.format.batch import Batch
-from reports.formats.tidy import inert
+from reports.formats.tidy import formula_safe
 
 # Control characters, and the others that some programs take for the end of a line.
 _UNPRINTABLE = [*map(chr, [*range(0x20), *range(0x7F, 0xA0)]), "\u2028", "\u2029"]
@@ -43,6 +43,7 @@ def csv_parts(header: Iterable[str], frames: Iterable[pl.DataFrame]) -> Iterator
     yield ",".join(columns).encode() + b"\r\n"
     for frame in frames:
         safe = frame.select(
-            inert(pl.col(name)).alias(name) if frame.schema[name] == pl.String else name for name in columns
+            formula_safe(pl.col(name)).alias(name) if frame.schema[name] == pl.String else name
+            for name in columns
         )
         yield safe.write_csv(include_header=False, line_terminator="\r\n").encode()

@@ -4,7 +4,7 @@ import polars as pl
 
 from ledger.core.errors import BadInput
 from reports.exports.extract import Extract, Rendered
-from reports.exports.importers import for_importer
+from reports.exports.summary import for_importer
 from reports.exports.wording import LINE_DESCRIPTION
 
 # Xero takes 300 lines a file, and does not say whether the header is one of them.

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from reports.table import IN_PERCENT, Table
+from reports.table import Table
 
 # Numbers that name something, and so take no thousands mark.
 PLAIN_INTEGERS = {"batch", "entry", "line", "period", "stage", "month", "year", "reverses"}
@@ -23,8 +23,6 @@ def as_text(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
             text = _percent(column)
         else:
             text = _accounting(_fixed(column, 4) if dtype.is_float() else column)
-            if IN_PERCENT in rows:
-                text = pl.when(IN_PERCENT).then(_percent(column)).otherwise(text)
         cells.append(text.fill_null("").alias(name))
     return rows.select(cells)
 

@@ -29,7 +29,7 @@ _PANEL_INCHES = (5.6, 3.6)
 _MOST_MARKED_POINTS = 12
 _MOST_NAMED_DATES = 6
 
-# What stands for a series in the legend.
+# A series' entry in the legend.
 _Handle = Artist | BarContainer
 
 _STYLE: dict[Any, Any] = {
@@ -198,7 +198,7 @@ class _Marks:
         )[0]
 
     def _limit_colour(self, limit: Series) -> str:
-        owners = [colour for series, colour in self._drawn if limit.name.startswith(f"{series.name} ")]
+        owners = [colour for series, colour in self._drawn if series.name == limit.limit_of]
         return owners[-1] if owners else next(self._limit_colours)
 
 

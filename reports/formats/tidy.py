@@ -10,8 +10,8 @@ from reports.table import Table
 TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 
 
-def inert(text: pl.Expr) -> pl.Expr:
-    """Text that a spreadsheet would run as a formula, behind the apostrophe that marks it as text."""
+def formula_safe(text: pl.Expr) -> pl.Expr:
+    """Puts an apostrophe before text that a spreadsheet would run as a formula."""
     formula = text.str.contains(r"^(\s*[=+\-@]|[\t\r])") & ~text.str.contains(r"^-?\d+(\.\d+)?$")
     return pl.when(formula).then("'" + text).otherwise(text)
 
@@ -19,7 +19,7 @@ def inert(text: pl.Expr) -> pl.Expr:
 def write_csv(table: Table, out: BinaryIO) -> None:
     for place, frame in enumerate(table.frames()):
         texts = [name for name, dtype in frame.schema.items() if dtype == pl.String]
-        safe = frame.with_columns(inert(pl.col(name)).alias(name) for name in texts)
+        safe = frame.with_columns(formula_safe(pl.col(name)).alias(name) for name in texts)
         out.write(plain_csv(safe, header=place == 0).encode())
 
 

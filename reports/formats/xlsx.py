@@ -15,7 +15,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.exceptions import FileCreateError
 
 from reports.formats.cells import PLAIN_INTEGERS, as_text, shown_columns
-from reports.table import IN_PERCENT, STYLE, Table
+from reports.table import STYLE, Table
 
 # Excel's limits.
 SHEET_ROWS = 1_048_576
@@ -78,7 +78,7 @@ class _TableWriter:
         self._widths = _widths(table, first)
         self._indented = table.layout is not None and (first[STYLE] == "heading").any()
         self._notes = dict.fromkeys(table.notes if first.height else ("No rows.", *table.notes))
-        self._formats: dict[tuple[str, bool], list[Any]] = {}
+        self._formats: dict[str, list[Any]] = {}
         self._sheet: Any = None
         self._row = 0
 
@@ -86,10 +86,8 @@ class _TableWriter:
         self._start_sheet()
         for rows in self._parts:
             self._note_limits(rows)
-            in_percent = rows[IN_PERCENT].fill_null(False) if IN_PERCENT in rows else [False] * rows.height
-            cells = rows.select(*self._columns).iter_rows()
-            for values, style, rates in zip(cells, rows[STYLE], in_percent, strict=True):
-                self._write_row(values, style, self._formats_of(style, rates))
+            for *values, style in rows.select(*self._columns, STYLE).iter_rows():
+                self._write_row(values, style)
         self._row += 1
         for note in self._notes:
             self._write_note(note)
@@ -115,9 +113,9 @@ class _TableWriter:
         sheet.write_string(1, 0, table.subtitle, self._workbook.add_format(_STYLES["subtitle"]))
         self._row = _HEADER_ROW
         headings = [table.heading(name).strip() for name in self._columns]
-        self._write_row(headings, "header", self._formats_of("header", False))
+        self._write_row(headings, "header")
 
-    def _write_row(self, values: Sequence[Any], style: str, formats: Sequence[Any]) -> None:
+    def _write_row(self, values: Sequence[Any], style: str) -> None:
         if self._row >= SHEET_ROWS:
             self._start_sheet()
         sheet, row = self._sheet, self._row
@@ -125,7 +123,7 @@ class _TableWriter:
         lines = max(map(_lines_needed, values, self._widths))
         if lines > 1 or style in ("header", "heading"):
             sheet.set_row(row, min(lines * _LINE_POINTS + (0 if style == "line" else 7), 409))
-        for place, (value, look) in enumerate(zip(values, formats, strict=True)):
+        for place, (value, look) in enumerate(zip(values, self._formats_of(style), strict=True)):
             if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
                 sheet.write_blank(row, place, None, look)
             elif isinstance(value, bool):
@@ -157,10 +155,10 @@ class _TableWriter:
             elif dtype == pl.String and (rows[name].str.len_chars() > _CELL_LENGTH).any():
                 self._notes[_TOO_LONG] = None
 
-    def _formats_of(self, style: str, in_percent: bool) -> list[Any]:
-        if (style, in_percent) not in self._formats:
+    def _formats_of(self, style: str) -> list[Any]:
+        if style not in self._formats:
             looks = [
-                _look(name, dtype, name in self._table.percent or in_percent) | _STYLES[style]
+                _look(name, dtype, name in self._table.percent) | _STYLES[style]
                 for name, dtype in self._columns.items()
             ]
             if looks[0]["align"] == "left":
@@ -169,8 +167,8 @@ class _TableWriter:
                 looks = [look | {"valign": "vcenter", "num_format": "@_)"} for look in looks]
             elif style == "heading":
                 looks = [look | {"valign": "bottom"} for look in looks]
-            self._formats[style, in_percent] = list(map(self._workbook.add_format, looks))
-        return self._formats[style, in_percent]
+            self._formats[style] = list(map(self._workbook.add_format, looks))
+        return self._formats[style]
 
 
 def _look(name: str, dtype: pl.DataType, in_percent: bool) -> dict[str, Any]:

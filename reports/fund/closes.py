@@ -12,7 +12,7 @@ from ledger.format.batch import Batch
 from ledger.format.facts import FundFacts
 from ledger.policy.stored import policy_of
 from ledger.store.book import Store
-from reports.chart import Chart, Series, SeriesKind
+from reports.chart import Chart, Series
 from reports.dates import closes_up_to, long_date, subtitle
 from reports.declaration import AsOf, Option, Options, Report, View
 from reports.table import STYLE, Table
@@ -54,9 +54,7 @@ _ARITHMETIC = (
 
 def _funds_by_close(store: Store, as_of: date | None) -> dict[Batch, FundFacts]:
     latest = store.required_close(as_of)
-    funds = {
-        close: close.closed.fund for close in store.closes if close.closed.fund and close.date <= latest.date
-    }
+    funds = {close: close.closed.fund for close in closes_up_to(store, as_of) if close.closed.fund}
     if not funds:
         raise Refused(
             f'The book "{store.name}" has no dynamic fund at {latest.date}. Add a [dynamic] section to the '
@@ -145,7 +143,7 @@ def _by_category(store: Store, close: Batch, facts: FundFacts) -> Table:
     frame = pl.DataFrame(rows, schema, orient="row").with_columns(map(store.currency.column, amounts))
     notes = [f"Months in the period: {facts.months:.4g}."]
     if facts.months and any(figures.opening_loans for figures in facts.categories.values()):
-        notes.append("They run only on the loans lent in it: the rest were taken on at this first close.")
+        notes.append("They apply only to new loans: the rest were taken on at this first close.")
     return Table(
         "Dynamic fund by category",
         frame,
@@ -157,23 +155,22 @@ def _by_category(store: Store, close: Batch, facts: FundFacts) -> Table:
     )
 
 
-def _series(store: Store, options: Options, column: str, name: str, kind: SeriesKind = "line") -> Series:
-    rows = dynamic_fund(store, as_of=options.get("as_of")).frame
-    return Series(name, rows["date"].to_list(), rows[column].cast(pl.Float64).to_list(), kind)
+def _chart_rows(store: Store, options: Options) -> pl.DataFrame:
+    return dynamic_fund(store, as_of=options.get("as_of")).frame.cast(dict.fromkeys(_MONEY, pl.Float64))
 
 
 def _fund_chart(store: Store, options: Options) -> Chart:
-    fund, ceiling = (
-        _series(store, options, "fund", "Fund", "area"),
-        _series(store, options, "ceiling", "Ceiling", "limit"),
-    )
-    has_ceiling = any(amount is not None for amount in ceiling.y)
-    return Chart("Dynamic fund", "Close", store.currency.code, [fund, ceiling] if has_ceiling else [fund])
+    rows = _chart_rows(store, options)
+    series = [Series.of("Fund", rows, "date", "fund", "area")]
+    if rows["ceiling"].count():
+        series.append(Series.of("Ceiling", rows, "date", "ceiling", "limit"))
+    return Chart("Dynamic fund", "Close", store.currency.code, series)
 
 
 def _cost_chart(store: Store, options: Options) -> Chart:
+    rows = _chart_rows(store, options)
     names = {"specific_provisions": "Without the fund", "total_cost": "With the fund"}
-    series = [_series(store, options, column, name) for column, name in names.items()]
+    series = [Series.of(name, rows, "date", column) for column, name in names.items()]
     return Chart("Provisioning cost", "Close", f"{store.currency.code} in the period", series)
 
 

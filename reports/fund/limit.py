@@ -6,13 +6,13 @@ from datetime import date
 import polars as pl
 
 from ledger.findings import counted
-from ledger.fund.sample import Sample
+from ledger.fund.setups import Sample
 from reports.chart import Chart, Series
 from reports.fund.study import FundStudy, sample_subtitle
 from reports.table import STYLE, Table
 from valuation.fund.limit import Basis, Miscalibration
 
-_NEARLY = 1.01
+_MARGIN = 1.01
 _SMALL = ("surplus", "deficit", "loss")
 _LOSS = (
     "Loss = aversion × surplus + (1 − aversion) × deficit, averaged over banks, as a share of loans. "
@@ -20,7 +20,7 @@ _LOSS = (
     "a fund could not absorb in it."
 )
 _NEAR = (
-    f"The limit is the lowest with the least loss. Those whose loss is within {_NEARLY - 1:.0%} of that lie "
+    f"The limit is the lowest with the least loss. Those whose loss is within {_MARGIN - 1:.0%} of that lie "
     "between near from and near to; with no near to, any higher limit does as well."
 )
 
@@ -47,7 +47,7 @@ def limit_study(
         for aversion in aversions
     )
     limit, loss = pl.col("limit"), pl.col("loss").round(12)
-    near = limit.filter(loss <= _NEARLY * loss.min())
+    near = limit.filter(loss <= _MARGIN * loss.min())
     best = losses.group_by("basis", "aversion", maintain_order=True).agg(
         pl.col("limit", "surplus", "deficit", "loss").filter(loss == loss.min()).first(),
         near_from=near.min(),

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ledger.fund.sample import Sample
-from reports.chart import Chart, Series
+from ledger.fund.setups import Sample
+from reports.chart import Chart, Series, SeriesKind
 from reports.fund.study import FundStudy, sample_subtitle
 from reports.table import STYLE, Table
 from valuation.arrays import Floats, round_half_up
@@ -82,19 +82,19 @@ def paths_study(
 def _periods(sample: Sample, name: str, path: FundPath) -> pl.DataFrame:
     """A row for each bank and period, in minor units. Flows are differences of rounded balances."""
     history = sample.history
-    running, banks = history.running, len(history.banks)
+    has_flows, banks = history.has_flows, len(history.banks)
 
     def rounded(amounts: Floats) -> pl.Series:
-        return pl.Series(round_half_up(amounts[running].T.ravel())).cast(pl.Int64)
+        return pl.Series(round_half_up(amounts[has_flows].T.ravel())).cast(pl.Int64)
 
-    phases = pl.Series(path.phase[running].T.ravel()).replace_strict(
+    phases = pl.Series(path.phase[has_flows].T.ravel()).replace_strict(
         {int(one): one.name.lower() for one in Phase}
     )
     frame = pl.DataFrame(
         {
-            "bank": np.repeat(history.banks, running.sum()),
-            "date": np.tile(np.array(history.dates, dtype="datetime64[D]")[running], banks),
-            "months": np.tile(history.months[running], banks),
+            "bank": np.repeat(history.banks, has_flows.sum()),
+            "date": np.tile(np.array(history.dates, dtype="datetime64[D]")[has_flows], banks),
+            "months": np.tile(history.months[has_flows], banks),
             "loans": rounded(history.loans.sum(axis=1)),
             "specific_provisions": rounded(history.specific_provisions.sum(axis=1)),
             "opening_fund": rounded(path.brought_in),
@@ -156,21 +156,13 @@ def _charts(periods: pl.DataFrame, whose: str) -> list[Chart]:
     """Figures 2 and 3 of the paper."""
     systems = {SYSTEMS[name].title: rows for (name,), rows in periods.group_by("system", maintain_order=True)}
 
-    def line(name: str, rows: pl.DataFrame, values: pl.Expr) -> Series:
-        return Series(
-            name, rows["date"].to_list(), rows.select(values.fill_null(np.nan)).to_series().to_list()
-        )
+    def line(name: str, rows: pl.DataFrame, values: pl.Expr, kind: SeriesKind = "line") -> Series:
+        return Series.of(name, rows.with_columns(y=values.fill_null(np.nan)), "date", "y", kind)
 
     funds = [line(title, rows, _of_loans("fund")) for title, rows in systems.items()]
     costs = [line(title, rows, _annual("total_cost")) for title, rows in systems.items()]
-    without = line("No fund", next(iter(systems.values())), _annual("specific_provisions"))
+    without = line("No fund", next(iter(systems.values())), _annual("specific_provisions"), "limit")
     return [
         Chart(f"The fund{whose}", "", "Share of loans", funds, y_percent=True),
-        Chart(
-            f"Provisioning cost{whose}",
-            "",
-            "Annual rate on loans",
-            [*costs, Series(without.name, without.x, without.y, "limit")],
-            y_percent=True,
-        ),
+        Chart(f"Provisioning cost{whose}", "", "Annual rate on loans", [*costs, without], y_percent=True),
     ]

@@ -88,9 +88,7 @@ def _notes(shock: Shock, highest_share: float) -> Iterator[str]:
 
 def placement_chart(grid: pl.DataFrame) -> Chart:
     series = [
-        Series(
-            f"Payout {_in_percent(payout)}", cases["capital_share"].to_list(), cases["difference"].to_list()
-        )
+        Series.of(f"Payout {_in_percent(payout)}", cases, "capital_share", "difference")
         for (payout,), cases in grid.group_by("payout", maintain_order=True)
     ]
     return Chart(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ledger.fund.sample import Sample
+from ledger.fund.setups import Sample
 from reports.chart import Chart, Series
 from reports.fund.study import FundStudy, sample_subtitle
 from reports.table import Table
@@ -29,12 +29,7 @@ def _chart(frame: pl.DataFrame, rate: str) -> Chart:
     apart = [key for key in ("bank", "category") if key in frame and key != across]
     groups = frame.group_by(apart, maintain_order=True) if apart else [((rate,), frame)]
     series = [
-        Series(
-            ", ".join(names),
-            rows[across].to_list(),
-            rows[rate].to_list(),
-            "line" if across == "date" else "bar",
-        )
+        Series.of(", ".join(names), rows, across, rate, "line" if across == "date" else "bar")
         for names, rows in groups
     ]
     return Chart(
@@ -54,8 +49,5 @@ def peru_study(frame: pl.DataFrame, notes: Sequence[str]) -> FundStudy:
         },
         percent=frame.columns[1:],
     )
-    bars = [
-        Series(rate.capitalize(), frame["category"].to_list(), frame[rate].to_list(), "bar")
-        for rate in ("fixed", "variable")
-    ]
+    bars = [Series.of(rate.capitalize(), frame, "category", rate, "bar") for rate in ("fixed", "variable")]
     return FundStudy({"rates": table}, [Chart(table.title, "", "Share of loans", bars, y_percent=True)])

@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
-from ledger.fund.sample import Sample
+from ledger.fund.setups import Sample
 from reports.chart import Chart, Series
 from reports.fund.study import FundStudy, sample_subtitle
 from reports.table import Table

@@ -1,4 +1,4 @@
-"""What a study of a dynamic fund starts from, and what it gives."""
+"""The result of a study of a dynamic fund."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ledger.findings import counted
-from ledger.fund.sample import Sample
+from ledger.fund.setups import Sample
 from reports.chart import Chart
 from reports.dates import long_date
 from reports.table import Table

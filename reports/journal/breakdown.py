@@ -25,7 +25,7 @@ _AMOUNTS = ("debit", "credit", "net")
 
 def matching_totals(store: Store, wanted: JournalFilter) -> pl.DataFrame:
     """`number date movement stage debit credit amount entries`: the sums of the entries that pass."""
-    batches, chosen = batches_of(store, wanted), entry_filter(store, wanted, account_keys(store))
+    batches, chosen = batches_of(store, wanted), entry_filter(store, wanted)
     if chosen.loan is not None:
         return entries_of_one_loan(store.connection, batches, chosen).with_columns(
             entries=pl.lit(1, pl.Int64)
@@ -36,10 +36,6 @@ def matching_totals(store: Store, wanted: JournalFilter) -> pl.DataFrame:
     if chosen.movement is not None:
         totals = totals.filter(movement=chosen.movement)
     return totals if chosen.stage is None else totals.filter(stage=chosen.stage)
-
-
-def account_keys(store: Store) -> dict[int, str]:
-    return dict(store.accounts().select("account", "key").iter_rows())
 
 
 def described(store: Store, wanted: JournalFilter) -> str:

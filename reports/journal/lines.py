@@ -59,8 +59,8 @@ def journal_lines(store: Store, wanted: JournalFilter) -> Iterator[pl.DataFrame]
 
     `entry` counts within a loan's entries of a batch. An entry's two lines are always in the same part.
     """
-    account_keys = dict(store.accounts().select("account", "key").iter_rows())
-    chosen = entry_filter(store, wanted, account_keys)
+    account_keys = store.account_keys()
+    chosen = entry_filter(store, wanted)
     for batch in batches_of(store, wanted):
         for entries in entries_of(store.connection, batch, chosen):
             lines = lines_of(store, batch, entries, account_keys)
@@ -77,11 +77,12 @@ def batches_of(store: Store, wanted: JournalFilter) -> list[Batch]:
     ]
 
 
-def entry_filter(store: Store, wanted: JournalFilter, account_keys: dict[int, str]) -> EntryFilter:
+def entry_filter(store: Store, wanted: JournalFilter) -> EntryFilter:
+    account, movement = wanted.account, wanted.movement
     return EntryFilter(
         loan=None if wanted.loan is None else store.loan_key(wanted.loan),
-        account=None if wanted.account is None else _number_of(wanted.account, account_keys, "account"),
-        movement=None if wanted.movement is None else _number_of(wanted.movement, MOVEMENT_KEYS, "movement"),
+        account=None if account is None else _number_of(account, store.account_keys(), "account"),
+        movement=None if movement is None else _number_of(movement, MOVEMENT_KEYS, "movement"),
         stage=wanted.stage,
     )
 

@@ -9,7 +9,7 @@ from ledger.core.errors import BadInput, Refused
 from ledger.format.batch import NO_LOAN, Batch
 from ledger.store.book import Store
 from ledger.store.entries import entries_after, no_entries
-from reports.journal.breakdown import MOVEMENT_NAMES, account_keys, described, matching_totals
+from reports.journal.breakdown import MOVEMENT_NAMES, described, matching_totals
 from reports.journal.lines import JournalFilter, entry_filter, lines_of
 from reports.table import STYLE, Page, Table
 
@@ -19,7 +19,7 @@ LOANS_SEARCHED = 150_000
 
 @dataclass(frozen=True)
 class _Place:
-    """Just after this entry, with `seen` matching entries behind."""
+    """A position just after this entry. `seen` counts the matching entries up to it."""
 
     batch: int = 0
     loan: int = 0
@@ -49,7 +49,7 @@ def journal_page(store: Store, wanted: JournalFilter, after: str | None, size: i
         .select("number", pl.col("entries").cum_sum(), "of_loans")
     )
     first = place = _Place.read(after)
-    chosen, loans = entry_filter(store, wanted, account_keys(store)), store.highest_loan_key() + 1
+    chosen, loans = entry_filter(store, wanted), store.highest_loan_key() + 1
     found: list[tuple[Batch, pl.DataFrame]] = []
     budget = LOANS_SEARCHED
     for number, seen_by_its_end, of_loans in counts.iter_rows():
@@ -86,7 +86,7 @@ def journal_page(store: Store, wanted: JournalFilter, after: str | None, size: i
 
 
 def _table(store: Store, wanted: JournalFilter, found: list[tuple[Batch, pl.DataFrame]]) -> Table:
-    keys, names = account_keys(store), dict(store.accounts().select("key", "name").iter_rows())
+    keys, names = store.account_keys(), dict(store.accounts().select("key", "name").iter_rows())
     nothing = (store.batches[0], no_entries())
     lines = pl.concat(lines_of(store, batch, entries, keys) for batch, entries in found or [nothing])
     # An entry's two lines are neighbours.

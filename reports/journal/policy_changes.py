@@ -1,4 +1,4 @@
-"""A stored policy: what it decides differently from another, and the files that came with it."""
+"""A stored policy: how it differs from another, and the files that came with it."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -20,14 +20,14 @@ _SCHEMA = dict.fromkeys(("key", "before", "after"), pl.String)
 def policy_changes(store: Store, batch_number: int, other_number: int | None = None) -> Table:
     """`key before after`, from `other_number` to `batch_number`, with defaults filled in.
 
-    By default the other is the close that stood when the batch was recorded.
+    By default the other is the close that was the latest when the batch was recorded.
     """
     batch = store.batch(batch_number)
     other = store.before(batch).close_at() if other_number is None else store.batch(other_number)
     after = policy_of(store, batch)
     title = f"Policy changes in batch {batch.number}"
     if other is None:
-        note = f"No close stood before batch {batch.number}, so there is nothing to compare its policy with."
+        note = f"No close precedes batch {batch.number}, so there is nothing to compare its policy with."
         return Table(title, pl.DataFrame(schema=_SCHEMA), f"Book {store.name}", notes=(note,))
     old, new = settings_in_force(policy_of(store, other)), settings_in_force(after)
     rows = [(key, old.get(key), new.get(key)) for key in sorted(old | new) if old.get(key) != new.get(key)]
@@ -35,7 +35,7 @@ def policy_changes(store: Store, batch_number: int, other_number: int | None = N
         title,
         pl.DataFrame(rows, _SCHEMA, orient="row"),
         f"Book {store.name}, against batch {other.number}",
-        notes=() if rows else ("The two policies decide the same.",),
+        notes=() if rows else ("The two policies have the same settings.",),
         headings={"before": _heading(other), "after": _heading(batch)},
     )
 
@@ -54,13 +54,13 @@ def _heading(batch: Batch) -> str:
     return f"Batch {batch.number} ({batch.date})"
 
 
-def settings_in_force(policy: Policy) -> dict[str, str]:
-    """Every key with its value, defaults included, and each file with a digest of its content."""
+def settings_in_force(policy: Policy, *, only_stated: bool = False) -> dict[str, str]:
+    """Every key with its value, and each file with a digest. `only_stated` leaves out the defaults."""
     files = {
         f"file {file.path}": f"{counted(file.table.height, 'row')}, digest {content_digest(file)[:16]}"
         for file in policy.attachments
     }
-    return dict(_flattened(policy.model_dump(mode="json"), "")) | files
+    return dict(_flattened(policy.model_dump(mode="json", exclude_unset=only_stated), "")) | files
 
 
 def _flattened(section: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:

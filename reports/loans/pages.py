@@ -15,13 +15,13 @@ from reports.table import Page, Table
 
 # A page ends early once it has looked through this many stored pages, however few of their loans it lists.
 PAGES_SEARCHED = 4
-# A report that calculates on its loans should not do so for a whole stored page, to show a hundred.
+# Yielded first, so that a report need not calculate a whole stored page to show a hundred loans.
 _FIRST_SLICE = 1024
 
 
 @dataclass
 class _Window(Store):
-    """Books whose loans begin at the key `first`. `beyond` is the first key that was not looked at."""
+    """A store whose loans begin at the key `first`. `beyond` is the first key that was not searched."""
 
     first: int = 0
     beyond: int | None = None
@@ -62,7 +62,7 @@ def loan_page(store: Store, report: Callable[[Store], Table], after: str | None,
 
 
 def loans_starting_with(store: Store, prefix: str, after: str | None, size: int) -> Page:
-    """Read from the index of ids, so case counts."""
+    """Reads the index of ids, so the search is case-sensitive."""
     if not is_storable(prefix + (after or "")):
         raise BadInput("A loan's id cannot hold a NUL character.")
     found = store.loans_starting_with(prefix, after, size + 1)

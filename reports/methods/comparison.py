@@ -49,9 +49,9 @@ def comparison(tape: Tape, policy: Policy) -> Table:
         coverage=pl.col("allowance") / exposure if exposure else pl.lit(None, pl.Float64),
         description="description",
     )
-    notes = _notes(policy) + (
-        [f"Left out for want of a PD or an LGD: {', '.join(sorted(unable))}."] if unable else []
-    )
+    notes = _notes(policy)
+    if unable:
+        notes.append(f"Left out because a PD or an LGD is missing: {', '.join(sorted(unable))}.")
     return Table(
         "Allowance by method", frame, tape_subtitle(tape, policy), tuple(notes), percent=["coverage"]
     )
@@ -99,7 +99,7 @@ def profit_by_method(tape: Tape, policy: Policy) -> Table:
 def profit_charts(table: Table) -> list[Chart]:
     """The provision on loans that have all defaulted dwarfs the others, so it has a panel of its own."""
     series = [
-        Series(str(method), years["year"].to_list(), years["share_of_balance"].to_list())
+        Series.of(str(method), years, "year", "share_of_balance")
         for (method,), years in table.frame.group_by("method", maintain_order=True)
     ]
     panels = {

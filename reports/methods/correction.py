@@ -60,7 +60,7 @@ def correction_curve(tape: Tape, policy: Policy, *, at_fons_rate: bool = False) 
 
 def correction_charts(table: Table) -> list[Chart]:
     series = [
-        Series(str(name), points["write_off_probability"].to_list(), points["share_of_balance"].to_list())
+        Series.of(str(name), points, "write_off_probability", "share_of_balance")
         for (name,), points in table.frame.group_by("loans", maintain_order=True)
     ]
     labels = ("Annual write-off probability", "F, as a share of the balance")

@@ -1,4 +1,4 @@
-"""A tape's loans valued on one date, with no books: as they stand, or period by period."""
+"""A tape's loans valued without a book: on one date, or period by period."""
 
 from ledger.core.accounts import Balance
 from ledger.measurement.methods import method_of

@@ -1,6 +1,5 @@
-"""What a batch's figures rest on: the assumptions in force, and the record that seals them."""
+"""The basis of a batch's figures: the assumptions in force, and the sealed record."""
 
-import json
 import shlex
 from collections.abc import Mapping
 
@@ -14,7 +13,7 @@ from reports.dates import long_date
 from reports.journal.policy_changes import settings_in_force
 from reports.table import STYLE, Table
 
-# How files are spelt, and what accounts are called. The rest of [tape] picks loans and fills in their inputs.
+# File formats and account names are not assumptions. The rest of [tape] selects loans and sets inputs.
 _SPELLING = "sheet encoding delimiter header title_lines footer_lines columns values formats"
 _NOT_ASSUMPTIONS = (*(f"tape.{key}" for key in _SPELLING.split()), "accounts.", "dynamic.history.")
 
@@ -23,9 +22,9 @@ def assumptions(store: Store, close: Batch) -> Table:
     policy = policy_of(store, close)
     others = [one.own_section for one in METHODS.values() if one.own_section and one is not method_of(policy)]
     unused = (*_NOT_ASSUMPTIONS, *(f"{section}." for section in others))
-    written = policy.model_dump(exclude_unset=True)
+    written = settings_in_force(policy, only_stated=True)
     rows = [
-        (key, value, key.startswith("file ") or _is_in(written, key))
+        (key, value, key in written)
         for key, value in settings_in_force(policy).items()
         if not key.startswith(unused)
     ]
@@ -43,18 +42,8 @@ def assumptions(store: Store, close: Batch) -> Table:
     )
 
 
-def _is_in(section: Mapping[str, object], dotted: str) -> bool:
-    for key, value in section.items():
-        name = json.dumps(key) if "." in key else key
-        if dotted == name:
-            return True
-        if isinstance(value, Mapping) and dotted.startswith(f"{name}."):
-            return _is_in(value, dotted.removeprefix(f"{name}."))
-    return False
-
-
 def batch_record(store: Store, batch: Batch) -> Table:
-    reversal = next((later.number for later in store.batches if later.reverses == batch.number), None)
+    reversal = store.reversal_of(batch)
     source, policy = batch.facts.source, batch.facts.policy
     earlier = store.before(batch).batches
     items = {
@@ -65,7 +54,7 @@ def batch_record(store: Store, batch: Batch) -> Table:
         "Recorded by": batch.recorded_by,
         "Reason": batch.reason,
         "Reverses batch": batch.reverses,
-        "Reversed by batch": reversal,
+        "Reversed by batch": reversal and reversal.number,
         "Source": source and source.name,
         "Digest of the source": source and source.digest,
         "Policy": policy and policy.name,

@@ -87,14 +87,10 @@ def comparison_charts(settings: DefaultSettings, table: Table) -> list[Chart]:
     last = float(max(table.frame["month"]))
     edges = np.array([0, *(end for end in schedule.class_ends if 0 < end < last), last], dtype=np.float64)
     for (security,), rows in table.frame.group_by("security", maintain_order=True):
-        series = [
-            Series(
-                "Estimated" if past is None else f"Estimated, {past:.0%} recovered",
-                line["month"].to_list(),
-                line["estimated"].to_list(),
-            )
-            for (past,), line in rows.group_by(PAST_RECOVERY, maintain_order=True)
-        ]
+        series = []
+        for (past,), line in rows.group_by(PAST_RECOVERY, maintain_order=True):
+            name = "Estimated" if past is None else f"Estimated, {past:.0%} recovered"
+            series.append(Series.of(name, line, "month", "estimated"))
         # A step holds from its point to the next, and a class's rate is the one at its end.
         rates = _provision(schedule, np.append(edges[1:], last), {"security": security})
         series.append(Series("Regulator", edges.tolist(), rates.tolist(), "step"))

@@ -6,9 +6,10 @@ import polars as pl
 
 from reports.table import Table
 from valuation.recovery.regression import Fit, Test
+from valuation.recovery.sources import Model
 
 
-def fit_table(fits: Mapping[int, Fit], title: str, subtitle: str, notes: Sequence[str]) -> Table:
+def fit_table(model: Model, fits: Mapping[int, Fit], notes: Sequence[str]) -> Table:
     """A row for each month and term. The figures of a month's whole fit are repeated on its rows."""
     frames, layout = [], []
     for month, fit in fits.items():
@@ -35,6 +36,9 @@ def fit_table(fits: Mapping[int, Fit], title: str, subtitle: str, notes: Sequenc
             terms.with_columns(_style=pl.lit("line")),
             pl.DataFrame(tests, schema, orient="row").with_columns(_style=pl.lit("line")),
         ]
+    link = "log-log" if model.link == "loglog" else model.link
+    title = f"Recovery still to come: {link} fractional regression"
+    subtitle = f"{model.title}, with cash counted to month {model.until}"
     headings = {"coefficient": "Estimate", "error": "Robust error", "z": "z", "p_value": "p-value"}
     return Table(
         title, pl.concat(frames), subtitle, tuple(notes), headings, layout=pl.concat(layout, how="diagonal")

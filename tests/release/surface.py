@@ -17,9 +17,9 @@ from ledger.core.accounts import Account, Movement
 from ledger.core.columns import TAPE_FIELDS
 from lossbook.cli.app import app
 from lossbook.web.guard import Access
-from lossbook.web.library import Library
 from lossbook.web.pages import page_routes
 from lossbook.web.server import create_app
+from lossbook.web.views import Library
 from reports.catalog import REPORTS, report_named
 from reports.exports import EXPORTS
 from tests.release.outputs import outputs

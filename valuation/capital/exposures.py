@@ -1,4 +1,4 @@
-"""What Basel needs to know of a loan, beside its amount."""
+"""The attributes of a loan, other than its amount, that decide its risk weight."""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -46,13 +46,13 @@ RATINGS = {
     for symbol in symbols.split()
 }
 
-# In millions of euros: a firm that sells no more than this is small or medium-sized.
+# The highest annual sales of a small or medium-sized firm (SME), in millions of euros.
 SME_TURNOVER = 50
 
 
 @dataclass(frozen=True)
 class Exposures(Columns):
-    """A figure that is not known is NaN."""
+    """An unknown figure is NaN."""
 
     exposure_class: Ints
     defaulted: Bools

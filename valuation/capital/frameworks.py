@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from valuation.capital.exposures import Collateral, ExposureClass, Rating
 
-# Of credit risk-weighted assets: the most that provisions can add to Tier 2, under both frameworks.
+# The cap on provisions in Tier 2, as a share of credit risk-weighted assets. Both frameworks use it.
 TIER2_CAPS = {"standardised": 0.0125, "irb": 0.006}
 
 
@@ -15,7 +15,7 @@ class StandardisedRules:
     unrated_sme: float
     retail: float
     transactor: float
-    ltv_bands: tuple[float, ...]  # each ends inclusively, and one more weight follows the last
+    ltv_bands: tuple[float, ...]  # inclusive upper bounds; the last weight is for any higher LTV
     mortgage: tuple[float, ...]
     income_producing: tuple[float, ...] | None  # None where such mortgages are like any other
     ltv_when_unknown: float

@@ -33,7 +33,7 @@ def conversion_factor(loans: Exposures, own: Floats, standardised: Floats, rules
 
 
 def risk_weight(exposure_class: Ints, pd: Floats, lgd: Floats, maturity: Floats, turnover: Floats) -> Floats:
-    """Of loans not in default, before any scaling. Maturity and turnover matter to corporates alone."""
+    """For loans not in default, before scaling. Only corporate loans use maturity and turnover."""
     from scipy.special import ndtr, ndtri  # slow to import, and only this approach needs it
 
     correlation = _correlation(exposure_class, pd, turnover)
@@ -60,7 +60,7 @@ def _correlation(exposure_class: Ints, pd: Floats, turnover: Floats) -> Floats:
 
 
 def effective_maturity(loans: Loans) -> Floats:
-    """The mean time of the contractual payments, from one year to five. With no schedule, the time left."""
+    """The mean time of the contractual payments, from 1 to 5 years. A revolving loan uses its term left."""
     years = (loans.maturity - loans.now) * loans.period_years
     scheduled = np.flatnonzero((loans.repayment != Repayment.REVOLVING) & (loans.balance > 0))
     for rows, schedule in schedules(loans.take(scheduled)):

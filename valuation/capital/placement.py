@@ -11,7 +11,7 @@ _SAME_RATIO = 1e-14
 
 @dataclass(frozen=True)
 class Shock:
-    """A year of high provisions at a bank that starts with the same capital wherever its fund is placed."""
+    """A year of high provisions. The bank's opening capital is the same wherever its fund is placed."""
 
     capital: float
     rwa: float
@@ -37,9 +37,9 @@ class Shock:
         return (self.capital + self._retained(self.earnings - self.provisions, payout)) / self.rwa
 
     def break_even_share(self, payout: float) -> float | None:
-        """The capital share up to which the fund leaves the ratio no lower. None if it is not drawn.
+        """The highest capital share at which the fund does not lower the ratio. None if it is not drawn.
 
-        In the paper's cases it is (1 − tax) × (1 − payout). A loss, the cap and IRB all bend that line.
+        In the paper's cases it is (1 − tax) × (1 − payout). A loss, the Tier 2 cap or IRB changes that.
         """
         if not self.used:
             return None

@@ -1,11 +1,11 @@
-"""What provisions add to regulatory capital, and what a lack of them takes away."""
+"""How provisions count in regulatory capital: an excess adds to Tier 2, and a shortfall is deducted."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class ProvisionsInCapital:
-    """Each amount of provisions has one way into capital, so that nothing counts twice.
+    """Each provision counts in capital at most once.
 
     A dynamic fund's capital part goes straight to Tier 2. Its liability part is not capital, but under
     IRB it is set against expected loss like any other provision.
@@ -33,11 +33,11 @@ class ProvisionsInCapital:
 
     @property
     def effect(self) -> float:
-        """On total capital."""
+        """The net effect on total capital."""
         return self.tier2 - self.shortfall
 
 
 def tax_and_dividends(profit: float, tax: float, payout: float) -> tuple[float, float]:
-    """A loss brings no tax credit and no dividend back: it falls on capital in full."""
+    """A loss reduces capital in full: there is no tax credit, and no dividend is returned."""
     taxed = max(profit, 0)
     return taxed * tax, taxed * (1 - tax) * payout

@@ -6,8 +6,8 @@ from valuation.arrays import Bools, Floats
 from valuation.capital.exposures import SME_TURNOVER, ExposureClass, Exposures, Rating
 from valuation.capital.frameworks import StandardisedRules
 
-_WELL_PROVIDED = 0.20
-# So that a ratio which is exactly on a band's edge stays in the band, whatever its last binary digit.
+_COVERAGE_FOR_LOWER_WEIGHT = 0.20
+# Keeps a ratio on a band's edge inside the band, despite floating-point error.
 _ROUNDING = 1e-12
 
 
@@ -15,7 +15,7 @@ def risk_weight(loans: Exposures, coverage: Floats, rules: StandardisedRules) ->
     """`coverage` is each loan's specific provision as a share of what it owes."""
     mortgage = loans.exposure_class == ExposureClass.MORTGAGE
     income_producing = mortgage & loans.income_producing & (rules.income_producing is not None)
-    lighter_default = (coverage + _ROUNDING >= _WELL_PROVIDED) | (mortgage & ~income_producing)
+    lighter_default = (coverage + _ROUNDING >= _COVERAGE_FOR_LOWER_WEIGHT) | (mortgage & ~income_producing)
     ltv = np.where(np.isnan(loans.ltv), rules.ltv_when_unknown, loans.ltv)
     band = np.searchsorted(rules.ltv_bands, ltv - _ROUNDING)
     weights: list[tuple[Bools, Floats | float]] = [

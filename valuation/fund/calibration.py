@@ -16,9 +16,9 @@ def annual_rate(
 ) -> Floats:
     """Flows as a share of loans a year, by [category, bank]. NaN where there were no loans."""
     lost = flows[periods].sum(axis=0)
-    loan_years = (history.seen_loans(with_defaulted, periods) * history.months[periods, None, None] / 12).sum(
-        axis=0
-    )
+    loan_years = (
+        history.observed_loans(with_defaulted, periods) * history.months[periods, None, None] / 12
+    ).sum(axis=0)
     if pooling == "weighted":
         return ratio(lost.sum(axis=1, keepdims=True), loan_years.sum(axis=1, keepdims=True), np.nan)
     by_bank = ratio(lost, loan_years, np.nan)
@@ -29,7 +29,7 @@ def annual_rate(
 
 
 def rolling_windows(history: History, months: int) -> list[tuple[int, Bools]]:
-    """Each period that has this many months behind it, and the periods that make them up."""
+    """For each period with this many months of history: its index, and a mask of the window."""
     periods = np.arange(len(history.dates))
     return [
         (last, (periods > before) & (periods <= last))
@@ -39,7 +39,7 @@ def rolling_windows(history: History, months: int) -> list[tuple[int, Bools]]:
 
 
 def median_and_stress(rates: Floats) -> tuple[float, float]:
-    """Of banks' loss rates. As in the paper, the stress is the second highest: the highest is too extreme."""
+    """The median and the stressed loss rate. As in the paper, the stress is the second highest rate."""
     return float(np.median(rates)), float(np.sort(rates)[-2])
 
 

@@ -24,7 +24,7 @@ class GdpRule:
 
 @dataclass(frozen=True)
 class GdpReadings:
-    """One for each figure that has 30 months of growth behind it."""
+    """One reading for each GDP figure that has 30 months of growth data."""
 
     known_on: Dates
     average: Floats  # of growth on a year before, over 30 months
@@ -47,10 +47,10 @@ def read_gdp_rule(last_months: Dates, growth: Floats, step_months: int, rule: Gd
     """`last_months` has the last month of each figure's period. There must be 30 months of figures."""
     span, year = LEVEL_MONTHS // step_months, _CHANGE_MONTHS // step_months
     windows = sliding_window_view(growth, span)
-    # Rounded, so that growth of exactly the threshold is not taken over it by floating point.
+    # Rounded, so that floating-point error cannot push growth over a threshold that it equals.
     average = windows.mean(axis=1).round(12)
     change = (windows[:, -year:].mean(axis=1) - windows[:, -2 * year : -year].mean(axis=1)).round(12)
-    # Falling below the level is a crossing: a rule switched on by acceleration outlasts slow growth.
+    # Only a fall through the level switches the rule off. Growth that stays below it does not.
     fell_below = (average < rule.level) & np.r_[False, average[:-1] >= rule.level]
     off = fell_below | (change <= -rule.deceleration)
     on = (average > rule.level) | (change >= rule.acceleration)

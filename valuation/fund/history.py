@@ -31,7 +31,7 @@ def _share_of_month(day: date) -> float:
 class History:
     """Amounts are indexed [period, category, bank]. A period of no months only sets the opening loans.
 
-    Loans that rise by more than `growth` were taken on, as all are on the first date of a file.
+    Any rise in loans beyond `growth` is a take-on. All loans on the first date of a file are taken on.
     """
 
     dates: tuple[date, ...]
@@ -46,18 +46,18 @@ class History:
     specific_allowance: Floats | None = None  # the stock
     interest_income: Floats | None = None
     financial_margin: Floats | None = None
-    # Performing and defaulted loans that a book's first close took on. It saw nothing of their period.
+    # Loans taken on at a book's first close. The book has no flows for them in that period.
     opening_loans: Floats | None = None
     opening_defaults: Floats | None = None
 
     @property
-    def running(self) -> Bools:
-        """Which periods have flows."""
+    def has_flows(self) -> Bools:
+        """A mask of the periods that have a length, and so have flows."""
         return self.months > 0
 
     @property
     def evenly_spaced(self) -> bool:
-        return bool(np.ptp(self.months[self.running]) <= _SLACK_MONTHS)
+        return bool(np.ptp(self.months[self.has_flows]) <= _SLACK_MONTHS)
 
     @property
     def total_loans(self) -> Floats:
@@ -69,8 +69,8 @@ class History:
     def taken_on(self) -> Floats:
         return np.diff(self.loans, axis=0, prepend=0) - self.growth
 
-    def seen_loans(self, with_defaulted: bool, periods: int | Bools) -> Floats:
-        """The loans whose provisions a period has, and on which a fund therefore builds with time."""
+    def observed_loans(self, with_defaulted: bool, periods: int | Bools) -> Floats:
+        """The loans whose provisions were observed in the period. The fund builds up only on these."""
         loans: Floats = self.loans[periods] + with_defaulted * self.defaulted_loans[periods]
         if self.opening_loans is not None and self.opening_defaults is not None:
             loans -= self.opening_loans[periods] + with_defaulted * self.opening_defaults[periods]
@@ -78,7 +78,7 @@ class History:
 
     @property
     def provision_level(self) -> Floats:
-        """What a bank's own trigger watches: the stock of specific provisions, else their flow a month."""
+        """The input of a bank's own trigger: the specific allowance if known, else provisions per month."""
         if self.specific_allowance is not None:
             stock: Floats = self.specific_allowance.sum(axis=1)
             return stock
@@ -87,7 +87,7 @@ class History:
     def within(self, start: date | None, end: date | None) -> Bools:
         """Which periods have flows, and end in the span."""
         ends = np.array([(start or date.min) <= day <= (end or date.max) for day in self.dates])
-        chosen: Bools = self.running & ends
+        chosen: Bools = self.has_flows & ends
         return chosen
 
     def between(self, first: int, last: int) -> "History":
@@ -118,7 +118,7 @@ class History:
         return np.searchsorted(elapsed, elapsed - months + _SLACK_MONTHS, side="right") - 1
 
     def held_for(self, condition: Bools, months: float) -> Bools:
-        """Where a condition by [period, bank] has been true for this many months on end."""
+        """Where a condition, by [period, bank], has been true for this many consecutive months."""
         run = np.zeros(condition.shape)
         for period, length in enumerate(self.months):
             run[period] = condition[period] * (length + (run[period - 1] if period else 0))

@@ -1,4 +1,4 @@
-"""The loss that a regulator sees in a fund's ceiling. Annex II."""
+"""The regulator's loss function for choosing a fund's ceiling. Annex II."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,7 +27,7 @@ class Miscalibration:
     deficit: Floats
 
     def loss(self, aversion: float) -> Floats:
-        """An aversion near 1 minds the cost of an unused fund, and one near 0 the risk of an empty one."""
+        """An aversion near 1 penalises an unused fund, and one near 0 penalises an exhausted fund."""
         return aversion * self.surplus + (1 - aversion) * self.deficit
 
 
@@ -39,7 +39,7 @@ def _capped(terms: Terms, basis: Basis, limit: float) -> Terms:
     )
 
 
-def limits_to_try(system: System, terms: Terms, history: History, basis: Basis) -> Floats:
+def _limits_to_try(system: System, terms: Terms, history: History, basis: Basis) -> Floats:
     """From zero to just past the limit that never binds, beyond which the loss is flat."""
     free = fund_path(system, _capped(terms, basis, _NO_LIMIT), history)
     highest = ratio(free.fund, free.ceiling / _NO_LIMIT).max()
@@ -49,9 +49,10 @@ def limits_to_try(system: System, terms: Terms, history: History, basis: Basis) 
 
 
 def miscalibration(
-    system: System, terms: Terms, history: History, downturn: Bools, basis: Basis, limits: Floats
+    system: System, terms: Terms, history: History, downturn: Bools, basis: Basis
 ) -> Miscalibration:
-    """A bank that runs out in the downturn has a deficit. Any other's closing fund is a surplus."""
+    """A bank whose fund runs out in the downturn has a deficit. Otherwise its closing fund is a surplus."""
+    limits = _limits_to_try(system, terms, history, basis)
     loans, surpluses, deficits = history.total_loans, [], []
     for limit in limits.tolist():
         path = fund_path(system, _capped(terms, basis, limit), history)

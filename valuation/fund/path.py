@@ -1,6 +1,5 @@
-"""Takes a fund through a history. A close takes one of these steps, and a simulation all of them."""
+"""Runs a fund over a history. A close runs one period, and a simulation runs them all."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +56,7 @@ def advance(
         history.loans[index],
         history.growth[index],
         history.defaulted_loans[index],
-        history.seen_loans(system.counts_defaulted, index),
+        history.observed_loans(system.counts_defaulted, index),
         specific_provisions,
         np.where(signal == Phase.NEUTRAL, state.phase, signal),
         state.once_full,
@@ -71,20 +70,12 @@ def advance(
 
 
 def _taken_on(system: System, terms: Terms, history: History, index: int) -> Floats | float:
-    """What joins the fund at no cost: its opening balance, or the standing part of loans new to it."""
+    """What is added without a charge to profit: the opening balance, or the provision on loans taken on."""
     if index == 0 and terms.opening_balance is not None:
         return terms.opening_balance
-    if system.standing_rate is None:
+    if system.opening_rate is None:
         return 0.0
-    return terms.on(system.standing_rate, history.taken_on[index])
-
-
-def outcomes(system: System, terms: Terms, history: History) -> Iterator[Outcome]:
-    state = State.empty(len(history.banks))
-    for index, signal in enumerate(signals_of(system, terms, history)):
-        outcome = advance(system, terms, history, index, state, signal)
-        state = outcome.state
-        yield outcome
+    return terms.on(system.opening_rate, history.taken_on[index])
 
 
 @dataclass(frozen=True)
@@ -99,7 +90,10 @@ class FundPath:
 
 
 def fund_path(system: System, terms: Terms, history: History) -> FundPath:
-    periods = list(outcomes(system, terms, history))
+    state, periods = State.empty(len(history.banks)), []
+    for index, signal in enumerate(signals_of(system, terms, history)):
+        periods.append(advance(system, terms, history, index, state, signal))
+        state = periods[-1].state
     return FundPath(
         np.array([period.brought_in for period in periods]),
         np.array([period.steps.fund for period in periods]),

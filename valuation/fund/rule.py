@@ -1,4 +1,4 @@
-"""What a system of dynamic provisions is: a rule that takes a fund through one period."""
+"""The definition of a dynamic provisioning system: a rule that moves the fund through one period."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -57,10 +57,10 @@ class Period:
     loans: Floats
     growth: Floats
     defaulted_loans: Floats
-    seen_loans: Floats  # those of the loans that the system counts on which the months run
+    observed_loans: Floats  # the base of the build-up; see `History.observed_loans`
     specific_provisions: Floats
     phase: Ints
-    once_full: Bools  # whether the fund has ever stood at its ceiling
+    once_full: Bools  # whether the fund has ever reached its ceiling
 
     @property
     def downturn(self) -> Bools:
@@ -70,7 +70,7 @@ class Period:
 
 @dataclass(frozen=True)
 class Steps:
-    """The fund after each step of a rule. Balances, so that rounding each leaves flows that add up."""
+    """The fund's balance after each step. Flows are differences of rounded balances, so they add up."""
 
     after_growth: Floats
     after_build_up: Floats
@@ -87,7 +87,7 @@ def bounded(
     ceiling: Floats,
     wanted: Floats | None = None,
 ) -> Steps:
-    """Keeps the fund between zero and its ceiling. `wanted` is for a rule that holds back a change."""
+    """Keeps the fund between zero and its ceiling. A rule that limits the change passes `wanted`."""
     wanted = after_offset if wanted is None else wanted
     fund, unabsorbed = np.clip(wanted, 0, ceiling), np.maximum(-wanted, 0)
     return Steps(after_growth, after_build_up, after_offset, fund, ceiling, unabsorbed)
@@ -105,7 +105,7 @@ class System:
     own_trigger: Callable[[History, BankThresholds], Ints] | None = None  # signals, by [period, bank]
     reads_income: bool = False
     counts_defaulted: bool = False
-    standing_rate: str | None = None  # the part that loans already carry when the fund first sees them
+    opening_rate: str | None = None  # the provision that loans already carry when they are taken on
     locked_rate: str | None = None  # the part that is never drawn
 
     @property

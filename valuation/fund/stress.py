@@ -1,4 +1,4 @@
-"""The lowest that a bank's provisions fall, over random histories of write-offs. Section V."""
+"""A bank's minimum provision buffer over random histories of write-offs. Section V."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ def minimum_buffers(
     for index, signal in enumerate(signals_of(system, terms, bank)):
         provided = bank.specific_provisions[index].sum() + surprise
         state = advance(system, terms, bank, index, state, signal, provided).state
-        if not bank.running[index]:
+        if not bank.has_flows[index]:
             continue
         written_off = next(write_offs)
         stock = stock + provided - written_off
@@ -50,7 +50,7 @@ def minimum_buffers(
 
 
 def buffer_statistics(buffers: Floats) -> dict[str, float | None]:
-    """Those of Table 3, whose kurtosis is 3 for a normal distribution, and the chance of a shortfall."""
+    """The statistics of Table 3, and the probability of a shortfall. A normal distribution has kurtosis 3."""
     spread = float(buffers.std())
     standard = (buffers - buffers.mean()) / spread if spread > 1e-12 else None
     return {

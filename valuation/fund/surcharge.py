@@ -16,12 +16,12 @@ def surcharge(
     drawing: Bools,
     usual_phase_in_months: float = 0,
 ) -> Steps:
-    """Each month of building fills an equal share of the target, from wherever the reserve stands."""
+    """Each month of build-up adds an equal share of the target to the current reserve."""
     phase_in = usual_phase_in_months if terms.phase_in_months is None else terms.phase_in_months
     target = terms.on(rate, period.loans)
     filled = np.minimum(ratio(fund, terms.on(rate, period.loans - period.growth)), 1)
     added = np.minimum(period.months / phase_in if phase_in else 1, 1 - filled)
-    built = filled * target + added * terms.on(rate, period.seen_loans)
+    built = filled * target + added * terms.on(rate, period.observed_loans)
     after_build_up = np.where(building, np.maximum(built, fund), fund)
     after_offset = after_build_up - drawing * terms.drawdown * np.maximum(period.specific_provisions, 0)
     return bounded(fund, after_build_up, after_offset, target)

@@ -37,7 +37,7 @@ class WriteOffProcess:
         return 1 if self.form == "maximum" else -1
 
     def draw(self, before: float, draws: int, generator: np.random.Generator) -> Iterator[Floats]:
-        """The periods that follow one with write-offs of `before`. While the process is below zero, none."""
+        """Write-offs in the periods that follow one with `before`. A negative level counts as zero."""
         level = np.array([before])
         while True:
             # The logarithm of an exponential is a Gumbel minimum, and quicker than NumPy's own Gumbel.
@@ -49,9 +49,9 @@ class WriteOffProcess:
 def fit_write_offs(
     write_offs: Floats, form: Form | None = None, centre: bool = False
 ) -> WriteOffProcess | None:
-    """By default in the form that is likelier. None if the series has no randomness to fit.
+    """By default, fits the form with the higher likelihood. None if the series has no randomness.
 
-    The fitted distribution's mean is not quite the residuals', and drifts the process. `centre` makes it so.
+    The fitted mean differs slightly from the residuals' mean, which adds drift. `centre` removes that.
     """
     from scipy.stats import gumbel_l, gumbel_r
     from statsmodels.tsa.stattools import adfuller

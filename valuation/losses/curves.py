@@ -8,7 +8,7 @@ import numpy as np
 from valuation.arrays import Columns, Floats, Ints
 from valuation.contracts.clock import Clock
 
-# Stands in for the infinite hazard of a probability of 1, whose product with a time of 0 would be NaN.
+# Replaces the infinite hazard of a probability of 1, because infinity times a time of 0 is NaN.
 _CERTAIN = 1e30
 _SAME_TIME = 1e-9
 
@@ -29,7 +29,7 @@ class Curve:
 
     @classmethod
     def from_cumulative(cls, years: Sequence[float], cumulative: Sequence[float]) -> "Curve":
-        """The annual default probabilities, given survival, behind a cumulative curve."""
+        """Converts cumulative default probabilities to annual ones, conditional on survival."""
         survival = 1 - np.array([0.0, *cumulative])
         kept = np.divide(survival[1:], survival[:-1], out=np.zeros(len(years)), where=survival[:-1] > 0)
         annual = 1 - np.minimum(kept, 1) ** (1 / np.diff([0.0, *years]))
@@ -42,7 +42,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Steps(Columns):
-    """One step function a loan, all on the same steps. Rows of `values` are steps; columns are loans."""
+    """A step function for each loan, all on the same steps. `values` is indexed [step, loan]."""
 
     ends: tuple[float, ...]
     values: Floats

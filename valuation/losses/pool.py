@@ -42,7 +42,7 @@ class PoolPath:
         carried = (1 - self.pd) * (1 - self.paydown) / (1 + self.rate)
         weights = np.ones_like(carried)
         np.cumprod(carried[:-1], axis=0, out=weights[1:])
-        weights[-1] /= 1 - carried[-1]  # the last row stands for all the periods from then on
+        weights[-1] /= 1 - carried[-1]  # the last row covers all later periods
         return weights
 
     def losses(self) -> Floats:

@@ -43,10 +43,10 @@ class Recoveries(NamedTuple):
 
 @dataclass(frozen=True)
 class _Block:
-    """Loans of like length, a row each. Column t is month t + 1."""
+    """Loans with workouts of similar length, one in each row. Column t is month t + 1."""
 
     amounts: Floats  # three matrices: owed, paid and written off
-    heads: Floats  # 1 where a loan is observed, is paid off, and is written off
+    counts: Floats  # 1 where a loan is observed, is paid off, and is written off
     shares: Floats  # the amounts as shares of each loan's first balance in present value
     per_share: Floats  # what makes each loan count as 1 in a month; 0 where it is not observed
 
@@ -55,7 +55,7 @@ class Sample:
     def __init__(self, history: History) -> None:
         self._blocks = list(_blocks(history))
         self.last_month = int(history.month.max())
-        # Cell n is of the loans with a balance after month n that are observed in the next.
+        # Cell n counts the loans that have a balance after month n and are observed in month n + 1.
         self.loans: Ints = np.bincount(history.month - 1)
 
     def recoveries(self) -> Recoveries:
@@ -64,9 +64,9 @@ class Sample:
     def intervals(
         self, pick: Callable[[Floats], Floats], draws: int, confidence: float, random: np.random.Generator
     ) -> Recoveries:
-        """Percentile bounds, in two rows, on what `pick` takes from each matrix. Whole loans are redrawn.
+        """Bootstrap bounds (low and high rows) on what `pick` takes from each matrix. Loans are resampled.
 
-        A draw with no loan in a month has NaN in that month's row, and no say in its bounds.
+        A draw with no loan in a month has NaN in that month's row, and is left out of its bounds.
         """
         sizes = [len(block.per_share) for block in self._blocks]
         loans, picked = sum(sizes), []
@@ -79,15 +79,15 @@ class Sample:
 
     def _estimate(self, copies: Sequence[Floats]) -> Recoveries:
         months = self.last_month
-        amounts, heads, shares = np.zeros((3, months)), np.zeros((3, months)), np.zeros((3, months, months))
+        amounts, counts, shares = np.zeros((3, months)), np.zeros((3, months)), np.zeros((3, months, months))
         for block, count in zip(self._blocks, copies, strict=True):
             width = block.per_share.shape[1]
             amounts[:, :width] += np.einsum("l,klt->kt", count, block.amounts)
-            heads[:, :width] += np.einsum("l,klt->kt", count, block.heads)
+            counts[:, :width] += np.einsum("l,klt->kt", count, block.counts)
             shares[:, :width, :width] += (block.per_share * count[:, None]).T @ block.shares
         return Recoveries(
             _cumulative(np.broadcast_to(amounts[:, None], shares.shape)) * _not_written_off(amounts)[:, None],
-            _cumulative(shares) * _not_written_off(heads)[:, None],
+            _cumulative(shares) * _not_written_off(counts)[:, None],
         )
 
 
@@ -110,8 +110,8 @@ def _blocks(history: History) -> Iterator[_Block]:
         unpaid_before = np.ones((len(loans), width))
         np.cumprod(1 - rates[1, :, :-1], axis=1, out=unpaid_before[:, 1:])
         shares = rates * unpaid_before
-        heads = np.array([rates[0], rates[1] == 1, rates[2] > 0])
-        yield _Block(amounts, heads, shares, ratio(rates[0], shares[0]))
+        counts = np.array([rates[0], rates[1] == 1, rates[2] > 0])
+        yield _Block(amounts, counts, shares, ratio(rates[0], shares[0]))
 
 
 def _cumulative(sums: Floats) -> Floats:
@@ -120,25 +120,25 @@ def _cumulative(sums: Floats) -> Floats:
     Without write-offs this is the paper's 1 − Π(1 − SMRR). A written-off balance yields nothing more.
     """
     owed, cash, lost = sums
-    paid, given_up = np.triu(ratio(cash, owed)), np.triu(ratio(lost, owed))
+    paid, written_off = np.triu(ratio(cash, owed)), np.triu(ratio(lost, owed))
     in_workout = np.ones_like(paid)
-    np.cumprod(np.maximum(1 - paid - given_up, 0)[:, :-1], axis=1, out=in_workout[:, 1:])
+    np.cumprod(np.maximum(1 - paid - written_off, 0)[:, :-1], axis=1, out=in_workout[:, 1:])
     recovered = np.cumsum(in_workout * paid, axis=1)
     recovered[owed.diagonal() == 0] = np.nan
     return np.pad(np.minimum(recovered, 1), ((0, 0), (1, 0)))
 
 
 def _not_written_off(sums: Floats) -> Floats:
-    """Of what is left unpaid after each month, the share that is still in workout.
+    """The share of the balance unpaid after each month that is still in workout.
 
     Written-off loans stay in the sample as the rest of this share. Kept at their full amounts, they would
     weigh ever more as other loans are censored.
     """
-    paid, given_up = ratio(sums[1:], sums[0])
+    paid, written_off = ratio(sums[1:], sums[0])
     shares = np.ones(len(paid))
     for month in range(1, len(paid)):
         before = shares[month - 1]
-        left = before * (1 - paid[month - 1] - given_up[month - 1])
+        left = before * (1 - paid[month - 1] - written_off[month - 1])
         # Once every loan has ended, any that enter later are a sample of their own.
         shares[month] = left / (1 - before * paid[month - 1]) if left > 1e-12 else 1
     return shares

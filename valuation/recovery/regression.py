@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
-from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM
+import scipy  # loads scipy.stats, which is slow, only on first use
 
 from valuation.arrays import Floats
 from valuation.recovery.sources import Link, expected_recovery
@@ -57,7 +55,7 @@ def fit_fractions(recovery: Floats, design: Floats, terms: Sequence[str], link: 
         len(recovery),
         coefficients,
         errors,
-        2 * stats.norm.sf(np.abs(coefficients / errors)),
+        2 * scipy.stats.norm.sf(np.abs(coefficients / errors)),
         float(1 - (residuals**2).mean() / recovery.var()),
         _wald(coefficients[1:] / errors[1:], (covariance / np.outer(errors, errors))[1:, 1:]),
         _reset(recovery, design, index, link),
@@ -66,6 +64,9 @@ def fit_fractions(recovery: Floats, design: Floats, terms: Sequence[str], link: 
 
 def _estimate(recovery: Floats, design: Floats, terms: Sequence[str], link: Link) -> tuple[Floats, Floats]:
     """Fits on an orthonormal basis of the covariates, so that their units cannot upset the solver."""
+    from statsmodels.genmod import families  # slow to import, and only a fit needs it
+    from statsmodels.genmod.generalized_linear_model import GLM
+
     scale = np.maximum(np.linalg.norm(design, axis=0), np.finfo(np.float64).tiny)
     basis, spread, directions = np.linalg.svd(design / scale, full_matrices=False)
     if spread[-1] < 1e-7:
@@ -99,7 +100,7 @@ def _estimate(recovery: Floats, design: Floats, terms: Sequence[str], link: Link
 
 
 def _involved(direction: Floats, terms: Sequence[str]) -> list[str]:
-    """The terms beside the constant that have a part in a direction."""
+    """The terms, other than the constant, that contribute to a direction."""
     parts = np.abs(direction) / np.abs(direction).max()
     return [term for term, part in zip(terms[1:], parts[1:], strict=True) if part > 1e-3] or [terms[0]]
 
@@ -108,7 +109,7 @@ def _wald(z: Floats, correlation: Floats) -> Test | None:
     if not len(z) or np.linalg.matrix_rank(correlation) < len(z):
         return None
     statistic = float(z @ np.linalg.solve(correlation, z))
-    return Test(statistic, float(stats.chi2.sf(statistic, len(z))))
+    return Test(statistic, float(scipy.stats.chi2.sf(statistic, len(z))))
 
 
 def _reset(recovery: Floats, design: Floats, index: Floats, link: Link) -> Test | None:
@@ -118,4 +119,4 @@ def _reset(recovery: Floats, design: Floats, index: Floats, link: Link) -> Test 
     except NoFit:
         return None
     z = float(coefficients[-1] / np.sqrt(covariance[-1, -1]))
-    return Test(z, float(2 * stats.norm.sf(abs(z))))
+    return Test(z, float(2 * scipy.stats.norm.sf(abs(z))))

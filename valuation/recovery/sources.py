@@ -17,9 +17,9 @@ CONSTANT = "constant"
 ALL_LOANS = "all"
 
 Link = Literal["loglog", "logit"]
-# An input's name, to its levels. A number has none.
+# The levels of each input, by name. A numeric input has none.
 Inputs = Mapping[str, tuple[str, ...]]
-# An input's name, to its value for each loan. A category's value is the place of its level.
+# Each input's value for each loan, by name. A category's value is the index of its level.
 InputValues = Mapping[str, Floats]
 
 
@@ -50,13 +50,13 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Interpolation:
-    """How estimates made at some months after default are read at the others."""
+    """How to interpolate between, and extrapolate from, the months that have an estimate."""
 
     between: Literal["linear", "step"] = "linear"
     after_last: Literal["run_off", "hold"] = "run_off"
 
     def at(self, months: Floats, known: Sequence[int], recoveries: Sequence[float], until: int) -> Floats:
-        """The estimates count cash up to the month `until`, so by then they leave nothing to recover."""
+        """The estimates count cash up to the month `until`, so the remaining recovery is zero there."""
         if self.after_last == "run_off":
             known, recoveries = [*known, until], [*recoveries, 0.0]
         whole_months = np.floor(months)

@@ -1,6 +1,10 @@
-"""Reads GDP, and the PDs and LGDs behind Peru's rates."""
+"""Reads GDP and the PDs and LGDs behind Peru's rates, and checks that dates are evenly spaced."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -9,8 +13,8 @@ from ledger.core.errors import BadInput, Problems
 from ledger.core.fields import Field, Holds
 from ledger.core.money import Currency
 from ledger.core.sheet import Sheet
+from ledger.findings import counted
 from ledger.policy.reading import FileSettings
-from lossbook.inputs.fund.spacing import step_months
 from lossbook.reading import Data, read_headers, read_sheet
 from lossbook.reading.headers import recognised
 
@@ -82,3 +86,26 @@ def read_loss_parameters(data: Data, *, with_pds: bool) -> Sheet:
         problems.add_rows(name, rows.filter(stress < median), f"stress_{parameter}", message)
     problems.raise_if_any()
     return sheet
+
+
+def month_number(day: date) -> int:
+    return 12 * day.year + day.month - 1
+
+
+def step_months(dates: Sequence[date], file: str, column: str, problems: Problems) -> int:
+    """The usual distance between two or more sorted dates. Any other is a problem."""
+    distances = [month_number(later) - month_number(earlier) for earlier, later in pairwise(dates)]
+    seen = Counter(distance for distance in distances if distance)
+    step = min(seen, key=lambda distance: (-seen[distance], distance), default=1)
+    for (earlier, later), distance in zip(pairwise(dates), distances, strict=True):
+        if distance == step:
+            continue
+        if distance == 0:
+            fault = f"{earlier} and {later} are in the same month."
+        elif distance > step:
+            year, month = divmod(month_number(earlier) + step, 12)
+            fault = f"There is a gap between {earlier} and {later}, from {year}-{month + 1:02}."
+        else:
+            fault = f"{earlier} and {later} are only {counted(distance, 'month')} apart."
+        problems.add(file, f"{fault} Dates must be {counted(step, 'month')} apart throughout.", column=column)
+    return step

@@ -15,13 +15,13 @@ from ledger.core.fields import NUMBER, TEXT, Field, Holds
 from ledger.core.money import LARGEST_AMOUNT, Currency
 from ledger.core.sheet import Sheet
 from ledger.fund.figures import book_history
-from ledger.fund.sample import Sample
+from ledger.fund.setups import Sample
 from ledger.policy import Policy
 from ledger.policy.fund import DynamicSettings
 from ledger.policy.stored import policy_of
 from lossbook.api.book import Book, location_of
 from lossbook.inputs.dates import DateLike, to_date
-from lossbook.inputs.fund.spacing import step_months
+from lossbook.inputs.fund.files import step_months
 from lossbook.inputs.policy_files import PolicySource, load_policy
 from lossbook.reading import Data, read_sheet
 from valuation.arrays import Floats
@@ -55,7 +55,7 @@ def load_sample(
             rules = policy_of(store) if policy is None else load_policy(policy)
             history = book_history(store, (rules.dynamic or DynamicSettings()).specific_stages)
             sample = Sample(history, store.currency, f'the book "{store.name}"')
-        if not history.running.any():
+        if not history.has_flows.any():
             raise Refused(f'The book "{source.name}" has only taken its loans on. Close a period first.')
     else:
         rules = load_policy({} if policy is None else policy)

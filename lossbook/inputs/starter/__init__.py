@@ -10,8 +10,7 @@ from ledger.core.errors import BadInput
 from ledger.core.money import Currency
 from ledger.policy import MethodName
 from ledger.policy.reading import FileSettings
-from lossbook.inputs.starter.currency import CODE, Guess, currency_of
-from lossbook.inputs.starter.survey import Survey, survey_tape
+from lossbook.inputs.starter.survey import CODE, Guess, Survey, currency_of, survey_tape
 from lossbook.inputs.starter.text import METHODS_IN_BRIEF, absent_columns, policy_text
 from lossbook.reading import Data
 
@@ -52,9 +51,9 @@ def _choices_left(method: str | None, currency: Guess) -> Iterator[str]:
     if method is None:
         yield f"Choose the method, which decides every figure: {', '.join(METHODS_IN_BRIEF)}."
     if currency.code is None:
-        yield f"Fill in the currency: {currency.doubt}."
-    elif currency.doubt:
-        yield f"The currency was set to {currency.code}, as {currency.doubt}. Change it if that is wrong."
+        yield f"Fill in the currency: {currency.reason}."
+    elif currency.reason:
+        yield f"The currency was set to {currency.code}, as {currency.reason}. Change it if that is wrong."
 
 
 def _notes_on(survey: Survey) -> list[str]:

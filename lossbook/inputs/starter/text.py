@@ -6,8 +6,7 @@ from ledger.core.columns import TAPE_FIELDS
 from ledger.findings import counted
 from ledger.measurement.methods import METHODS
 from ledger.policy.reading import FileSettings
-from lossbook.inputs.starter.currency import Guess
-from lossbook.inputs.starter.survey import Survey
+from lossbook.inputs.starter.survey import Guess, Survey
 from lossbook.reading.headers import folded
 from lossbook.reading.request import toml_key, toml_value
 from lossbook.reading.spelling import OPPOSITE
@@ -20,6 +19,8 @@ METHODS_IN_BRIEF = {
     "pool": "the expected loss of a pool that pays down at a steady rate",
     "economic": "a research proposal, whose gain on day one IFRS 9 and US GAAP do not allow",
 }
+
+_FURTHER_RISK_KEY = {"ias39": ("# lip = ?", "the loss identification period")}
 
 _OPENING = """\
 # A Lossbook policy. Fill in each line that has a question mark, and take away its leading #.
@@ -62,9 +63,9 @@ def _top(method: str | None, currency: Guess) -> Iterator[str]:
     yield from (f"#   {toml_value(name):<12}{brief}" for name, brief in METHODS_IN_BRIEF.items())
     yield f'method = "{method}"' if method else _line("# method = ?", "one of those above")
     if currency.code is None:
-        yield _line("# currency = ?", f'a code such as "USD": {currency.doubt}')
+        yield _line("# currency = ?", f'a code such as "USD": {currency.reason}')
     else:
-        comment = f"a guess, as {currency.doubt}: check it" if currency.doubt else "the book's one currency"
+        comment = f"a guess, as {currency.reason}: check it" if currency.reason else "the book's one currency"
         yield _line(f'currency = "{currency.code}"', comment)
     if method and METHODS[method].at_present_value:
         yield _line("# risk_free = ?", "the annual risk-free rate, or a curve")
@@ -77,8 +78,8 @@ def _risk(survey: Survey | None, method: str | None) -> Iterator[str]:
     if not (survey and survey.words("grade")):
         yield _line("# pd = ?", "the probability of default within a year")
     yield _line("# lgd = ?", "the share that is lost on default")
-    if method == "ias39":
-        yield _line("# lip = ?", "the loss identification period")
+    if method in _FURTHER_RISK_KEY:
+        yield _line(*_FURTHER_RISK_KEY[method])
 
 
 def _grades(survey: Survey | None) -> Iterator[str]:
@@ -103,8 +104,8 @@ def _tape(settings: FileSettings) -> Iterator[str]:
 
 
 def absent_columns(survey: Survey) -> list[str]:
-    """Those that a close needs, or that it would be odd to do without."""
-    present = {*survey.reading.rows.columns, *survey.rivals}
+    """The missing columns that a close needs, or that nearly every tape has."""
+    present = {*survey.reading.rows.columns, *survey.ambiguous}
     needed = ["loan_id", "principal", "rate", "start_date", *([] if "maturity_date" in present else ["term"])]
     return [column for column in needed if column not in present]
 
@@ -118,11 +119,11 @@ def _columns(survey: Survey | None) -> Iterator[str]:
         yield _line(
             f"{column} = {toml_value(header)}", "a guess: check it" if column in survey.guessed else ""
         )
-    for column, headers in survey.rivals.items():
+    for column, headers in survey.ambiguous.items():
         yield _line(f"# {column} = ?", " or ".join(map(toml_value, headers)))
     for column in absent_columns(survey):
         yield _line(f"# {column} = ?", "needed, and no column was recognised")
-    if "balance" not in {*survey.reading.rows.columns, *survey.rivals}:
+    if "balance" not in {*survey.reading.rows.columns, *survey.ambiguous}:
         yield _line('# balance = "its name"', "without it, each loan owes what its schedule says")
     if "status" in survey.columns and "days_past_due" not in survey.columns:
         source = toml_value(survey.columns["status"])
@@ -140,7 +141,7 @@ def _formats(survey: Survey | None) -> Iterator[str]:
         return
     for column in survey.columns:
         reading = survey.reading.readings.get(column)
-        if formats := survey.reading.accounts[column].formats:
+        if formats := survey.reading.summaries[column].formats:
             yield _line(f"# {column} = ?", " or ".join(map(toml_value, formats)))
         elif reading in OPPOSITE:
             yield _line(f'# {column} = "{reading}"', "as this tape reads")

@@ -134,7 +134,7 @@ def test_gains_taken_on_are_left_out_and_losses_are_not_added_back(tmp_path):
         )
 
 
-def test_tel_stands_beside_the_one_year_loss_under_any_method(quick_book):
+def test_tel_is_shown_beside_the_one_year_loss_under_any_method(quick_book):
     found = items(paper_loan(quick_book, BASEL2_IRB, method="ias39"))
     includes(
         found,

@@ -178,7 +178,7 @@ def test_a_reversed_journal_goes_in_again_only_for_a_new_reason(book):
     assert balances(book) == {"cash": 500, "share_capital": -500}
 
 
-def test_a_journal_reversed_on_a_later_date_still_stands_on_its_own(quick_book):
+def test_a_journal_reversed_on_a_later_date_still_counts_on_its_own_date(quick_book):
     quick_book.post(capital(), "capital", policy=USD)
     quick_book.reverse(1, "paid back", as_of="2021-05-01")
     with pytest.raises(Refused, match=r"only from 2021-05-01\. Until that day it would count twice"):

@@ -93,7 +93,7 @@ def test_reading_and_retrying_change_no_byte(run, tmp_path):
 
 def test_a_writer_that_waits_too_long_says_so(db, monkeypatch):
     book = filled(db)
-    monkeypatch.setattr("ledger.store.database.PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr("ledger.store.database.LOCK_TIMEOUT_SECONDS", 0.05)
 
     def meanwhile(done, total):
         with pytest.raises(Refused, match="stayed locked by another process"):

@@ -33,7 +33,7 @@ def test_check_and_close_say_how_a_policys_file_was_read(file, quick_book):
     rules, loans = policy(risk={"lgd": 0.4, "pd_curves": path}), tape(loan(grade="B"))
     for result in (lossbook.check(loans, rules, START), quick_book.close(loans, rules, START)):
         assert result.notes[0] == f"{path}: cumulative was read in percent."
-        assert "foot" in result.notes[1]
+        assert "footer" in result.notes[1]
 
 
 def lifetime_pd(risk, years, grade="B"):

@@ -106,7 +106,7 @@ def test_a_bad_cell_is_named_with_its_line_and_value(save, column, cell, fault):
     assert refused.value.problems.height == 1
 
 
-DOUBTS = [
+AMBIGUITIES = [
     ("start_date", "01/02/2024|03/04/2024|05/06/2024", "month first", date(2024, 1, 2)),
     ("start_date", "01.02.24|03.04.24|05.06.24", "day first", date(2024, 2, 1)),
     ("start_date", "15-03-20|16-04-21|17-05-22", "%y-%m-%d", date(2015, 3, 20)),
@@ -122,8 +122,10 @@ DOUBTS = [
 ]
 
 
-@pytest.mark.parametrize(("column", "written", "format", "first"), DOUBTS)
-def test_a_doubt_is_asked_about_once_and_its_policy_line_settles_it(save, column, written, format, first):
+@pytest.mark.parametrize(("column", "written", "format", "first"), AMBIGUITIES)
+def test_an_ambiguity_is_asked_about_once_and_its_policy_line_settles_it(
+    save, column, written, format, first
+):
     path = save(text(**{column: cells(written)}))
     said = refusal(path)
     assert "has 1 problem" in said
@@ -199,16 +201,16 @@ def test_three_decimals_are_ordinary_in_a_comma_separated_file_of_a_currency_tha
     assert 'principal was read with "." as the mark of decimals, as KWD has three' in tape.notes[0]
     last = {"principal": "decimal comma"}
     assert values(read(save(text(**dinars)), currency="KWD", remembered=last))["principal"][1] == 1_500_000
-    for doubtful in (
+    for ambiguous in (
         {"delimiter": ";"},
         {"principal": cells("125.375|1.500|900")},
         {"principal": cells("125,375|1,500|900,000")},
         {"balance": cells("0,5|0|0"), "rate": ["0.05"] * 3},
     ):
-        assert "could be 125375 or 125.375" in refusal(save(text(**dinars | doubtful)), currency="KWD")
+        assert "could be 125375 or 125.375" in refusal(save(text(**dinars | ambiguous)), currency="KWD")
 
 
-def test_a_journal_in_doubt_over_three_decimals_is_told_how_to_write_them(save, quick_book):
+def test_a_journal_with_ambiguous_three_decimals_is_told_how_to_write_them(save, quick_book):
     def post(amount, delimiter):
         lines = f"date,account,debit,credit\n2021-01-01,cash,{amount},\n2021-01-01,deposits,,{amount}\n"
         posted = quick_book.post(
@@ -257,7 +259,7 @@ def test_a_book_stops_when_a_reading_flips_until_the_policy_states_it(
         ("principal", "1.234|2.500|900", "decimal comma", 123_400),
     ],
 )
-def test_a_remembered_reading_settles_a_doubt_with_a_note(save, column, written, remembered, first):
+def test_a_remembered_reading_settles_an_ambiguity_with_a_note(save, column, written, remembered, first):
     whole = {"principal": cells("1|2|3"), "rate": cells("5|6|7"), "balance": cells("1|2|3")}
     tape = read(save(text(**whole | {column: cells(written)})), remembered={column: remembered})
     assert values(tape)[column][0] == first

@@ -105,7 +105,7 @@ def test_what_was_assumed_or_left_out_is_in_the_summary(save, quick_book):
         '"int_rate" as rate',
         "1 row was empty",
         "The totals on line 8 agree with the rows (balance, principal)",
-        "1 line at the foot was left out.",
+        "1 footer line was left out.",
     ):
         assert said in notes
 
@@ -211,7 +211,7 @@ def test_a_balance_in_thousands_is_not_taken_for_the_balance(save):
 def test_units_that_would_change_a_figure_are_not_passed_over(save):
     assert "name says percent" in refusal(save(HEADER + ",$,%,,,,\n" + "".join(ROWS)))
     assert 'line 2, term: "years" is not' in refusal(save(HEADER + ",,,,years,,\n" + "".join(ROWS)))
-    assert "speaks of thousands" in read(save("Loans, USD '000\n" + text())).notes[1]
+    assert "mentions thousands" in read(save("Loans, USD '000\n" + text())).notes[1]
 
 
 def test_our_own_name_wins_over_a_synonym_and_says_so(save):

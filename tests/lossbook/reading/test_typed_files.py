@@ -71,7 +71,7 @@ def test_a_workbook_may_have_titles_margins_and_a_total(workbook):
     assert "the total is 9.00" in refusal(workbook(Loans=[*table, [None, "Total", 9]]))
 
 
-def test_a_number_cell_keeps_all_its_digits_and_is_never_in_doubt(workbook):
+def test_a_number_cell_keeps_all_its_digits_and_is_never_ambiguous(workbook):
     columns = TYPED | {"loan_id": [1, 2, 123456789012345], "rate": [0.062753036437] * 3, "fee": [1.234] * 3}
     found = values(read(workbook(Loans=rows_of(columns))))
     assert found["loan_id"] == ["1", "123456789012345", "2"]

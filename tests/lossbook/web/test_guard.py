@@ -10,9 +10,8 @@ from ledger.store import tables
 from lossbook import Book
 from lossbook.web import server
 from lossbook.web.guard import Access
-from lossbook.web.library import Library
 from lossbook.web.queries import Query
-from lossbook.web.views import every_view
+from lossbook.web.views import Library, every_view
 from tests.published import client_of, published_db
 from tests.support import loan, policy, tape
 

@@ -145,7 +145,7 @@ def db(request, tmp_path_factory):
     return db
 
 
-def test_a_loans_past_is_that_of_the_closes_that_stand(db):
+def test_a_loans_past_is_that_of_the_closes_not_reversed(db):
     book = Book(db)
     parts = book.explain("B")
     assert parts["closes"].select("batch", "stage", "principal", "reason").rows() == [

@@ -62,7 +62,7 @@ def test_each_step_of_a_waterfall_starts_where_the_last_ended():
 
 def test_a_limit_takes_the_colour_of_the_series_that_it_names():
     lines = [Series(name, [0, 1], [n, n + 1]) for n, name in enumerate(["CET1", "Tier 1", "Total"])]
-    svg = svg_of(*lines, Series("Total minimum", [0, 1], [1, 1], "limit"))
+    svg = svg_of(*lines, Series("Total minimum", [0, 1], [1, 1], "limit", "Total"))
     styles = [path.get("style") for path in svg.findall(".//{*}path[@clip-path]")][-4:]
     colours = [style.split("stroke: ")[1][:7] for style in styles]
     assert colours[3] == colours[2] not in colours[:2]

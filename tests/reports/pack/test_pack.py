@@ -9,7 +9,7 @@ import pytest
 
 from lossbook import Book
 from lossbook.api.book import location_of
-from lossbook.api.publishing import write_pack
+from lossbook.api.exporting import write_pack
 from reports.catalog import report_named
 from tests.published import CLOSES, ODD_IDS, ODD_SEGMENT, Html, exact, figure, published_db
 from tests.small_books import journal

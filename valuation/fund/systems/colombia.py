@@ -9,7 +9,7 @@ from valuation.fund.surcharge import surcharge
 
 
 def _trigger(history: History, thresholds: BankThresholds) -> Ints:
-    """Footnote 23. An indicator with too little history behind it is not crossed."""
+    """Footnote 23. An indicator that lacks enough history counts as not crossed."""
     assert history.interest_income is not None
     assert history.financial_margin is not None
 
@@ -44,5 +44,5 @@ COLOMBIA = System(
     options=("phase_in_months", "drawdown"),
     own_trigger=_trigger,
     reads_income=True,
-    standing_rate="expected_loss",
+    opening_rate="expected_loss",
 )

@@ -16,5 +16,5 @@ GENERIC = System(
     rates=("generic",),
     options=("phase_in_months", "drawdown"),
     follows_cycle=True,
-    standing_rate="generic",
+    opening_rate="generic",
 )

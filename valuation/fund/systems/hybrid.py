@@ -3,9 +3,8 @@
 import numpy as np
 
 from valuation.arrays import Floats
-from valuation.fund.continuous import through_the_cycle
 from valuation.fund.rule import Period, Steps, System, Terms
-from valuation.fund.systems.spain import SPAIN
+from valuation.fund.systems.spain import SPAIN, through_the_cycle
 
 
 def _rule(fund: Floats, period: Period, terms: Terms) -> Steps:

@@ -48,6 +48,6 @@ PERU = System(
         "credit_card": (0.01, 0.015),
     },
     follows_cycle=True,
-    standing_rate="fixed",
+    opening_rate="fixed",
     locked_rate="fixed",
 )

@@ -8,7 +8,7 @@ _CAP_LOANS = 0.03
 
 def _rule(fund: Floats, period: Period, terms: Terms) -> Steps:
     loans = period.loans + period.defaulted_loans
-    after_build_up = fund + terms.on("beta", period.seen_loans) * period.months / 12
+    after_build_up = fund + terms.on("beta", period.observed_loans) * period.months / 12
     after_offset = after_build_up - period.specific_provisions
     ceiling = (_CAP_LOANS if terms.cap_loans is None else terms.cap_loans) * loans.sum(axis=0)
     return bounded(fund, after_build_up, after_offset, ceiling)

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from lossbook import BadInput, Book, Refused
-from lossbook.api.fund.placement import fund_placement
+from lossbook.api.fund import fund_placement
 from tests.bank import DAY, bank_loan, close, items, post
 
 BANK = {"capital": 10, "rwa": 100, "earnings": 3, "provisions": 2, "tax": 0.25}

@@ -51,7 +51,7 @@ def test_a_cap_on_loans_replaces_that_on_latent_loss_unless_both_are_set(caps, c
     assert funds(history([1000] * 2, [0, -100]), **RATES, **caps) == [ceiling]
 
 
-def test_loans_taken_on_earn_neither_alpha_nor_a_charge_for_the_standing_part():
+def test_loans_taken_on_earn_neither_alpha_nor_a_charge_for_the_fixed_part():
     bought = history([1000, 2000], taken_on=[0, 1000])
     assert funds(bought, **RATES) == [2]
     rows = paths(bought, system="generic", generic=0.01, trigger=declared())

@@ -1,4 +1,4 @@
-"""Checks loans' months, however they were come by, and decides how each loan leaves the sample."""
+"""Checks the monthly rows of workouts from any source, and decides how each loan leaves the sample."""
 
 from dataclasses import dataclass, field
 
@@ -18,7 +18,7 @@ FIRST_BALANCE = pl.when(FIRST_OF_LOAN).then(_OWED).forward_fill()
 
 
 def amount(column: str | pl.Expr) -> pl.Expr:
-    """For a message."""
+    """An amount as text, for a message."""
     return (pl.col(column) if isinstance(column, str) else column).round(2).cast(pl.String)
 
 
@@ -29,7 +29,7 @@ def after_first(event: pl.Expr) -> pl.Expr:
 
 @dataclass
 class Sampling:
-    """Makes `Workouts` of `loans`, keeping what is wrong and what the user should know.
+    """Builds `Workouts` from `loans`, and collects problems and notes.
 
     Rows have `loan month outstanding cash status line`, in the order of loan and month.
     """

@@ -1,1 +1,0 @@
-"""Studies of a dynamic fund on a history: simulation, calibration, its ceiling and stress."""

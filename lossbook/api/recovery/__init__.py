@@ -1,1 +1,0 @@
-"""Estimates recoveries from histories of defaulted loans, and reads and writes the files that hold them."""
