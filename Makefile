@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 BENCHMARKS ?= close web scale ecl reading export recovery dynamic
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -30,6 +30,9 @@ lint: .venv/.tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+
+docs: .venv/.tools
+	$(BIN)/python -m docs.generate
 
 bench: .venv/peer
 	set -e; for name in $(BENCHMARKS); do echo "== $$name"; PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.$$name; done

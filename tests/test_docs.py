@@ -1,50 +1,51 @@
-"""The manual's commands and examples run, and its links lead somewhere."""
+"""The manual matches the code: its tables and output are current, its examples run, and its links work."""
 
 import re
 import runpy
-import shlex
 import shutil
 import sys
-from pathlib import Path
 
 import pytest
 
-from lossbook import Book
+from docs.examples import with_output
+from docs.generate import PAGES, ROOT, refreshed, rows_without_meaning
+from docs.tables import with_tables
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCRIPTS = sorted(path for path in (ROOT / "examples").glob("*.py") if path.stem != "generated_banks")
 
 
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
-    )
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_a_page_is_what_make_docs_writes_and_every_row_has_a_meaning(page):
+    text = page.read_text(encoding="utf-8")
+    assert text == refreshed(page), "The page is stale. Run `make docs`."
+    assert rows_without_meaning(text) == []
 
 
-@pytest.fixture
-def tutorial_files(tmp_path, monkeypatch):
+def test_a_row_keeps_its_meaning_and_a_new_row_asks_for_one():
+    rows = "| `time` | 99 | Either \\| or. |\n| `gone` | 98 | No longer in the code. |\n"
+    text = with_tables(f"<!-- generated: movements -->\n{rows}<!-- end -->")
+    assert "| `time` | 3 | Either \\| or. |" in text
+    assert "gone" not in text
+    assert "| `take_on` | 1 | TODO |" in rows_without_meaning(text)
+
+
+def test_old_output_is_replaced_with_the_real_output():
+    text = with_output("```console\n$ lossbook --version\nlossbook 0.0\n```", is_guide=False)
+    assert re.fullmatch(r"```console\n\$ lossbook --version\nlossbook [1-9].*\n```", text)
+
+
+@pytest.mark.parametrize("block", ["```sh\nlossbook log\n```", "```console\n$ lossbook log\n```"])
+def test_a_guide_whose_command_fails_is_refused(block):
+    with pytest.raises(RuntimeError, match="`lossbook log` exited with"):
+        with_output(block, is_guide=True)
+
+
+def test_the_python_of_the_api_page_runs(tmp_path, monkeypatch):
     for name in ("january.csv", "february.csv", "policy.toml"):
         shutil.copy(ROOT / "examples" / name, tmp_path)
     monkeypatch.chdir(tmp_path)
-
-
-@pytest.mark.usefixtures("tutorial_files")
-def test_the_tutorials_commands_run_and_do_what_it_says(run):
-    for line in "".join(blocks(ROOT / "docs" / "tutorial.md", "sh")).splitlines():
-        outcome = run(*shlex.split(line)[1:])
-        assert outcome.status == 0, (line, outcome.err)
-    book = Book()
-    assert book.log()["kind"].to_list() == ["close", "close", "reversal", "close"]
-    assert set(book.journal(movement="take_on")["loan_id"]) == {"0001", "0002", "0003", "0004"}
-    assert set(book.journal(movement="repayment")["loan_id"]) == {"0002", "0004"}
-    assert book.report("loans").filter(stage=2)["loan_id"].to_list() == ["0004"]
-
-
-@pytest.mark.usefixtures("tutorial_files")
-def test_the_python_of_the_api_page_runs():
-    names = {}
-    exec("".join(blocks(ROOT / "docs" / "api.md", "python")), names)
+    page, names = (ROOT / "docs" / "reference" / "api.md").read_text(encoding="utf-8"), {}
+    exec("".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)), names)
     assert names["book"].report("closes").height == 2
 
 
@@ -54,6 +55,13 @@ def test_each_example_runs_and_prints_or_draws(script, tmp_path, monkeypatch, ca
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out or list(tmp_path.glob("*.png"))
+
+
+def test_every_path_on_the_architecture_page_exists():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`(\w+/[\w/.]*)`", page)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
 
 
 def test_every_link_leads_to_a_file_and_a_heading():

@@ -2,17 +2,9 @@ import re
 import tomllib
 from pathlib import Path
 
-from ledger.core.columns import TAPE_FIELDS
-from ledger.policy.reading import TapeSettings
-from lossbook.inputs.tape_names import SYNONYMS
 from tests.tape_files import read, values
 
-PAGE = (Path(__file__).parents[3] / "docs" / "tape.md").read_text(encoding="utf-8")
-
-
-def test_the_page_names_every_column_key_and_synonym():
-    names = {*TAPE_FIELDS, *TapeSettings.model_fields}.union(*SYNONYMS.values())
-    assert names - set(re.findall(r"`(\w+)`", PAGE)) == set()
+PAGE = (Path(__file__).parents[3] / "docs" / "reference" / "tape.md").read_text(encoding="utf-8")
 
 
 def test_the_pages_policy_reads_a_tape_as_it_says(save):
