@@ -1,4 +1,4 @@
-"""The seal as docs/audit.md specifies it, in plain SQL and Python. It shares no code with Lossbook."""
+"""The seal as docs/reference/storage.md specifies it, in plain SQL and Python, with no code of Lossbook's."""
 
 import hashlib
 import json
