@@ -3,8 +3,9 @@
 Codes are public: programs and policies name them. The manual's list of them is made from this module.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import date
 from enum import StrEnum
 
 import polars as pl
@@ -32,6 +33,7 @@ class Code(StrEnum):
     BAD_ROW = "bad_row", "error", "A loan's cells contradict each other, or a needed one is empty."
     NO_PARAMETER = "no_parameter", "error", "Neither the tape nor the policy has a figure that a loan needs."
     TAPES_DISAGREE = "tapes_disagree", "error", "A loan cannot have gone from its last row to this one."
+    DOES_NOT_RECONCILE = "does_not_reconcile", "error", "A loan's transactions do not give its balance."
 
     NO_METHOD = "no_method", "warning", "The policy names no method, so the economic method is used."
     METHOD_CHANGED = "method_changed", "warning", "The method is not that of the last close."
@@ -66,8 +68,30 @@ class Code(StrEnum):
     UNLISTED_GRADE = "unlisted_grade", "warning", "The policy lists grades, but not this loan's."
     UNLISTED_SEGMENT = "unlisted_segment", "warning", "The policy lists segments, but not this loan's."
 
+    LOOKS_RENUMBERED = "looks_renumbered", "warning", "A loan ended as another like it began, with no link."
+    LOOKS_MODIFIED = "looks_modified", "warning", "New terms are taken as a reset, but may be a modification."
+    UNKNOWN_PREVIOUS_ID = "unknown_previous_id", "warning", "A new loan continues one that is not carried."
+    LATE_ARRIVAL = "late_arrival", "warning", "A new loan was lent before the last close. It may be bought."
+    NEW_LOAN_PAID_DOWN = "new_loan_paid_down", "warning", "A new loan is already far below its principal."
+    BOUGHT_WITH_HISTORY = "bought_with_history", "warning", "A bought loan's totals may be the seller's."
+    PAID_WITH_NEW_TERMS = "paid_with_new_terms", "warning", "The balance jumped as the terms were changed."
+    UNPAID_INTEREST = "unpaid_interest", "warning", "A late loan's unpaid interest is only inferred."
+    ARREARS_CLEARED = "arrears_cleared", "warning", "Long arrears were cleared, and are taken as paid."
+    PAYMENT_HOLIDAY = "payment_holiday", "warning", "An up-to-date loan repaid none of the principal due."
+    INTEREST_OFF_TERMS = "interest_off_terms", "warning", "Interest paid and accrued does not fit the terms."
+    WRITE_OFF_INFERRED = "write_off_inferred", "warning", "A write-off has a status, but no amount."
+    RECOVERY_ABOVE_DEBT = "recovery_above_debt", "warning", "Far more was recovered than was written off."
+    SALE_WITHOUT_PRICE = "sale_without_price", "warning", "A loan was sold, and the tape gives no price."
+    SALE_NEAR_PAYMENT = "sale_near_payment", "warning", "A loan was sold in a period when a payment fell due."
+    REFUND_INFERRED = "refund_inferred", "warning", "A cancelled loan's fee is taken as refunded."
+    UNDONE = "undone", "warning", "A payment, payoff, write-off, recovery or sale is taken as undone."
+    REDRAWN = "redrawn", "warning", "A repaid term loan has a balance again, which is taken as lent afresh."
+    TOTALS_DIFFER = "totals_differ", "warning", "The tape's totals or fee differ from the transactions."
+    IMPLAUSIBLE_YIELD = "implausible_yield", "warning", "A bought loan's yield is below 0 or above 100%."
+    ALLOWANCE_CAPPED = "allowance_capped", "warning", "An allowance was cut to the gross carrying amount."
+    CORRECTED = "corrected", "warning", "A rule that this release corrected moved a loan's balances."
     MISSING_LOANS = "missing_loans", "warning", "Over 20% of principal left the tape, and is taken as repaid."
-    DEFAULT_REPAID = "default_repaid", "warning", "A defaulted loan ended, and is taken as paid in full."
+    DEFAULT_REPAID = "default_repaid", "warning", "A defaulted loan's fall in balance is taken as cash."
     LATE_WRITE_OFF = "late_write_off", "warning", "A loan taken as repaid now has the status `written_off`."
     WRITE_OFF_ABOVE_FALL = "write_off_above_fall", "warning", "More was written off than the balance fell by."
     ADVANCE_WHILE_UNPAID = "advance_while_unpaid", "warning", "The balance rose while interest went unpaid."
@@ -84,13 +108,17 @@ class Code(StrEnum):
     TAKEN_ON = "taken_on", "note", "Loans older than the book were taken on, with no effect on profit."
     TAKEN_AS_HISTORY = "taken_as_history", "note", "A new running total is taken as from before the take-on."
     TAKEN_AS_REPAID = "taken_as_repaid", "note", "Loans left the tape, and are taken as repaid."
+    CASH_EVIDENCE = "cash_evidence", "note", "How much of the cash was known, stated and inferred."
     FUND = "fund", "note", "The dynamic fund was opened or released, or cannot build."
     SEAL_FOUND = "seal_found", "note", "The batch that has the seal given to `verify --expect`."
     # fmt: on
 
 
 # A row's `message` is about that row alone. Cells that do not apply are empty.
-ROW_SCHEMA = pl.Schema({"line": pl.Int64, "loan_id": pl.String, "amount": pl.Int64, "message": pl.String})
+ROW_SCHEMA = pl.Schema(
+    {"date": pl.Date, "line": pl.Int64, "loan_id": pl.String, "amount": pl.Int64, "message": pl.String}
+)
+_LOANS_NAMED = 3
 _NO_ROWS = pl.DataFrame(schema=ROW_SCHEMA)
 
 
@@ -116,10 +144,10 @@ class Finding:
     @property
     def amount(self) -> int | None:
         """The amount at stake in minor units, where there is one."""
-        return int(self.rows["amount"].sum()) if self.rows["amount"].count() else None
+        return int(self.rows["amount"].abs().sum()) if self.rows["amount"].count() else None
 
     def __str__(self) -> str:
-        return f"Warning: {self.text}" if self.severity == Severity.WARNING else self.text
+        return f"Warning: {self.text} [{self.code.value}]" if self.severity == Severity.WARNING else self.text
 
 
 def rows_of(frame: pl.DataFrame, **columns: pl.Expr | pl.Series) -> pl.DataFrame:
@@ -127,6 +155,35 @@ def rows_of(frame: pl.DataFrame, **columns: pl.Expr | pl.Series) -> pl.DataFrame
     own = {name: pl.col(name) for name in ("line", "loan_id") if name in frame}
     cells = dict.fromkeys(ROW_SCHEMA, pl.lit(None)) | own | columns
     return frame.with_columns(**cells).select(*ROW_SCHEMA).cast(ROW_SCHEMA)
+
+
+def on_date(code: Code, day: date, text: str, amount: int | None = None) -> Finding:
+    """A finding about one tape of a history, and no loan."""
+    return Finding(code, text, pl.DataFrame([(day, None, None, amount, text)], ROW_SCHEMA, orient="row"))
+
+
+def largest(rows: pl.DataFrame, as_text: Callable[[int], str]) -> str:
+    """The ids of the loans with the most at stake, and their amounts."""
+    loans = rows.group_by("loan_id").agg(pl.col("amount").abs().sum())
+    top = loans.sort("amount", "loan_id", descending=[True, False]).head(_LOANS_NAMED)
+    named = ", ".join(f"{loan_id} ({as_text(amount)})" for loan_id, amount in top.iter_rows())
+    return f"{'Largest' if loans.height > 1 else 'Loan'}: {named}."
+
+
+def exceptions_of(findings: Iterable[Finding], day: date) -> pl.DataFrame:
+    """`code loan_id amount message`: the warnings that concern one date, the largest of each code first."""
+    schema = pl.Schema({"code": pl.String, "loan_id": pl.String, "amount": pl.Int64, "message": pl.String})
+    parts = (
+        (one.rows if one.rows.height else _NO_ROWS.clear(1))
+        .filter(pl.col("date").fill_null(day) == day)
+        .with_columns(pl.col("message").fill_null(one.text), code=pl.lit(one.code.value))
+        .select(*schema)
+        for one in findings
+        if one.severity == Severity.WARNING
+    )
+    return pl.concat([pl.DataFrame(schema=schema), *parts]).sort(
+        "code", -pl.col("amount").abs(), "loan_id", "message"
+    )
 
 
 def by_line(findings: Iterable[Finding]) -> pl.DataFrame:

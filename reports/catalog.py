@@ -20,6 +20,7 @@ REPORTS = {
     "scenarios": "reports.methods.scenarios",
     "dynamic-fund": "reports.fund.closes",
     "capital": "reports.capital.ratios",
+    "exceptions": "reports.loans.exceptions",
     "closes": "reports.statements.closes",
 }
 

@@ -27,7 +27,7 @@ class Columns:
         return type(self)(*(part(getattr(self, name)) for name in self.__dataclass_fields__))
 
 
-def round_half_up(amounts: Floats) -> Floats:
+def round_half_up(amounts: Floats | Ints) -> Floats:
     """Round to whole numbers, halves away from zero, as lenders do."""
     return np.trunc(amounts + np.copysign(0.5, amounts))
 

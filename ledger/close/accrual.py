@@ -1,7 +1,5 @@
 """Decides which accrued interest each step values a loan with."""
 
-from typing import Literal
-
 import numpy as np
 import polars as pl
 
@@ -11,44 +9,45 @@ from ledger.close.state import State
 from ledger.core.accounts import Balance
 from ledger.core.stage import Stage
 from ledger.measurement.frames import emptied, floats, ints
-from ledger.measurement.methods import method_of
-from ledger.measurement.portfolio import Portfolio
+from ledger.measurement.methods import interest_in_default
+from ledger.measurement.portfolio import current_interest
 from ledger.measurement.rounding import to_minor
 from valuation.arrays import Bools, Ints, ratio
 
 
-def in_default_under(treatment: Literal["net", "suspended"], state: State, activity: Activity) -> Bools:
-    """The loans that have been in default since the last close, and whose interest has this treatment."""
+def in_default_under(state: State, activity: Activity, *treatments: str) -> Bools:
+    """The loans in default all through the period, whose interest has one of these treatments."""
     chosen = np.zeros_like(state.unvalued)
     for group, policy in state.policies.groups(activity.opened_in_default & (state.stage == Stage.DEFAULTED)):
-        if (policy.default.interest or method_of(policy).interest_in_default) == treatment:
+        if interest_in_default(policy) in treatments:
             chosen |= group
-    return chosen
+    return chosen & ~state.on_net_amount
 
 
-def set_accrual(postings: Postings, activity: Activity, waiting: Bools, capitalised: bool = True) -> None:
+def set_accrual(postings: Postings, activity: Activity, waiting: Bools, cash_only: bool = False) -> None:
     """The tape's accrued interest is on the closing balance. Loans `waiting` for that calculate their own.
 
-    Suspended interest accrues no further, and what is collected or `capitalised` settles the old accrual.
+    Suspended interest accrues no further. What is collected, capitalised or waived settles the old accrual.
     """
-    loans, events, paid = postings.state.loans, activity.events, activity.paid
+    state, events, paid = postings.state, activity.events, activity.paid
     accrued = emptied(activity.tape["accrued_interest"], waiting | ~events.live)
-    if (suspended := in_default_under("suspended", postings.state, activity)).any():
-        settled = paid.on_schedule + paid.capitalised * capitalised
-        frozen = np.maximum(ints(activity.old, Balance.ACCRUED_INTEREST) - settled, 0)
-        remaining = ratio(floats(loans, "balance"), events.before_write_off)
-        accrued = pl.Series(to_minor(frozen * np.minimum(remaining, 1))).zip_with(
-            pl.Series(suspended), accrued
-        )
-    postings.update(loans=loans.with_columns(accrued_interest=accrued))
+    if accrued.count():
+        accrued += pl.Series(np.minimum(paid.unpaid, 0))
+    if (suspended := in_default_under(state, activity, "suspended")).any():
+        settled = paid.on_schedule + (paid.capitalised + events.waivers.rise) * (not cash_only)
+        remaining = np.minimum(ratio(floats(state.loans, "balance"), events.before_exit), 1)
+        frozen = to_minor(np.maximum(state.opening_accrual - settled, 0) * remaining)
+        accrued = pl.Series(frozen).zip_with(pl.Series(suspended), accrued)
+    postings.update(loans=state.loans.with_columns(accrued_interest=accrued))
 
 
 def suspended_interest(state: State, activity: Activity) -> Ints:
     """What defaulted loans owe in interest beyond what the books carry."""
-    suspended = in_default_under("suspended", state, activity) & activity.events.live
-    memo = np.zeros(state.loans.height, dtype=np.int64)
-    if suspended.any():
-        owing = state.loans.with_columns(activity.tape["accrued_interest"]).filter(suspended)
-        owed = to_minor(Portfolio.at(owing, activity.period.as_of, activity.period.policy).accrued_interest)
-        memo[suspended] = owed - state.balances[Balance.ACCRUED_INTEREST][suspended]
+    policy, memo = activity.period.policy, np.zeros(state.loans.height, dtype=np.int64)
+    chosen = activity.events.live & (state.stage == Stage.DEFAULTED)
+    if interest_in_default(policy) in ("suspended", "non_accrual") and chosen.any():
+        current = current_interest(state.loans, chosen, activity.until, policy)
+        calculated = current + ints(state.loans, "overdue_interest") + ints(state.loans, "interest_offset")
+        owed = activity.tape["accrued_interest"].fill_null(pl.Series(calculated)).to_numpy()
+        memo = (owed - state.balances[Balance.ACCRUED_INTEREST]) * chosen
     return memo

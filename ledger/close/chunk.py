@@ -1,31 +1,45 @@
 """Closes a chunk of loans. A pure function, in which no loan's figures depend on its neighbours."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from ledger.capital.weights import capital_figures
-from ledger.close.accrual import suspended_interest
-from ledger.close.activity import Activity, activity_of
+from ledger.close.activity import Activity, Renumbering, activity_of
+from ledger.close.continuation import NO_CONTINUATIONS, Continuations
+from ledger.close.flags import Flagged, flagged_loans
+from ledger.close.new_page import new_page
 from ledger.close.postings import entry_frame
+from ledger.close.reconciliation import reconcile
 from ledger.close.state import State, opening_state
 from ledger.close.steps import STEPS
-from ledger.close.warnings import Flagged, flagged_loans
+from ledger.close.transactions import Transactions
+from ledger.core.accounts import Account, Balance
 from ledger.core.columns import LOAN_SCHEMA, completed, covariates_in
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.core.stage import Stage
 from ledger.format.entries import ENTRY_COLUMNS, totals_of
 from ledger.format.facts import Figures
-from ledger.format.page import PAGE_SCHEMA, STATE_SCHEMA
+from ledger.format.page import PAGE_SCHEMA, RUNNING_TOTALS
 from ledger.format.positions import positions_of
-from ledger.measurement.frames import ints
+from ledger.measurement.frames import given, ints, replaced
 from ledger.measurement.period import Period
 from ledger.recovery.ageing import ageing_figures
 from ledger.tape.continuity import check_continuity
 from ledger.tape.coverage import check_parameters
 from valuation.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Chunk:
+    old: pl.DataFrame  # the loans as the last close stored them
+    rows: pl.DataFrame  # the tape's, sorted by key
+    period: Period
+    source: Source
+    transactions: pl.DataFrame | None = None
+    continuations: Continuations = NO_CONTINUATIONS
 
 
 @dataclass(frozen=True)
@@ -38,36 +52,44 @@ class ClosedChunk:
     figures: Figures
 
 
-def close_chunk(old: pl.DataFrame, rows: pl.DataFrame, period: Period, source: Source) -> ClosedChunk:
-    """`old` are the loans as the last close stored them, and `rows` the tape's, sorted by key."""
+def close_chunk(chunk: Chunk) -> ClosedChunk:
     # A loan that is on neither this tape nor the last has finished, and its row stays as it is.
-    finished = old["line"].is_null().to_numpy() & ~np.isin(old["loan"], rows["loan"], kind="table")
-    activity = read_activity(old.filter(~finished) if finished.any() else old, rows, period, source)
+    old, named = chunk.old, [frame["loan"] for frame in (chunk.rows, chunk.transactions) if frame is not None]
+    finished = ~given(old, "line")
+    if finished.any():
+        finished &= ~np.isin(old["loan"], pl.concat(named), kind="table")
+    activity = read_activity(replace(chunk, old=old.filter(~finished)) if finished.any() else chunk)
     state, made = opening_state(activity), list[Ints]()
     for step in STEPS:
         state, entries = step(state, activity)
         made += entries
-    _refuse_unvalued(state, activity, source)
-    loans = _page(state, activity).select(*PAGE_SCHEMA, *covariates_in(rows))
+    _refuse_unvalued(state, activity, chunk.source)
+    loans = new_page(state, activity).select(*PAGE_SCHEMA, *covariates_in(chunk.rows))
     journal = entry_frame(made, ints(loans, "loan"), state.segments)
-    positions, figures = positions_of(loans), _figures(loans, state, activity)
+    positions, figures = positions_of(loans), _figures(loans, made, state, activity)
     if finished.any():
         loans = pl.concat([loans, completed(old.filter(finished), dict(loans.schema)).select(loans.columns)])
-    return ClosedChunk(
-        loans, journal.select(ENTRY_COLUMNS), totals_of(journal), positions, flagged_loans(activity), figures
-    )
+    flagged = flagged_loans(state, activity)
+    return ClosedChunk(loans, journal.select(ENTRY_COLUMNS), totals_of(journal), positions, flagged, figures)
 
 
-def read_activity(old: pl.DataFrame, rows: pl.DataFrame, period: Period, source: Source) -> Activity:
+def read_activity(chunk: Chunk) -> Activity:
     """Lines the stored loans up with the tape's rows, and checks that one can follow the other."""
+    old, rows, period, source = chunk.old, chunk.rows, chunk.period, chunk.source
     keys = pl.concat([old["loan"], rows["loan"]]).sort().unique(maintain_order=True).to_numpy()
-    covariates = {name: frame.schema[name] for frame in (old, rows) for name in covariates_in(frame)}
-    before = completed(_with_keys(old, keys), PAGE_SCHEMA | covariates)
+    frames = (old, chunk.continuations.inherited, rows)
+    covariates = {name: frame.schema[name] for frame in frames for name in covariates_in(frame)}
+    stored = completed(_with_keys(old, keys), PAGE_SCHEMA | covariates)
     tape = completed(_with_keys(rows, keys), LOAN_SCHEMA | covariates)
+    before, renumbering = _renumbered(stored, tape, chunk.continuations)
     problems = Problems()
     check_continuity(before, tape, period.policy, source, problems)
     problems.raise_if_any()
-    return activity_of(before, tape, period, {*source.headers, *period.policy.tape.defaults})
+    transactions = None if chunk.transactions is None else Transactions.of(chunk.transactions, keys)
+    columns = {*source.headers, *period.policy.tape.defaults}
+    activity = activity_of(before, tape, period, columns, transactions, renumbering)
+    reconcile(activity, source)
+    return activity
 
 
 def _with_keys(loans: pl.DataFrame, keys: Ints) -> pl.DataFrame:
@@ -83,6 +105,23 @@ def _with_keys(loans: pl.DataFrame, keys: Ints) -> pl.DataFrame:
     return loans.select(pl.all().gather(places)).with_columns(loan=keys)
 
 
+def _renumbered(
+    stored: pl.DataFrame, tape: pl.DataFrame, continuations: Continuations
+) -> tuple[pl.DataFrame, Renumbering]:
+    """The stored loans, had those that go on under a new id had that id at the last close."""
+    keys, loans = ints(stored, "loan"), stored
+    giving, receiving = np.isin(keys, continuations.ended), np.isin(keys, continuations.inherited["loan"])
+    if giving.any():
+        nothing = [*(balance.value for balance in Balance), "undrawn", "floor_top_up", "overdue_interest"]
+        # Whatever the old id's last row adds to its totals is booked under the new one.
+        totals = {f"total_{name}": tape[name].fill_null(stored[f"total_{name}"]) for name in RUNNING_TOTALS}
+        emptied = stored.with_columns(**dict.fromkeys(nothing, 0), **totals).filter(giving)
+        loans = replaced(loans, giving, emptied)
+    if receiving.any():
+        loans = replaced(loans, receiving, continuations.inherited)
+    return loans, Renumbering(giving, receiving, stored)
+
+
 def _refuse_unvalued(state: State, activity: Activity, source: Source) -> None:
     if state.unvalued.any():
         problems, period = Problems(), activity.period
@@ -92,28 +131,15 @@ def _refuse_unvalued(state: State, activity: Activity, source: Source) -> None:
         raise AssertionError("a loan was left unvalued for no known reason")
 
 
-def _page(state: State, activity: Activity) -> pl.DataFrame:
-    return activity.rows.with_columns(
-        activity.tape["loan_id"].fill_null(activity.old["loan_id"]),
-        *state.loans.select(*STATE_SCHEMA),
-        *(pl.Series(balance.value, amounts) for balance, amounts in state.balances.items()),
-        **activity.events.totals(activity.interest_collected),
-        floor_top_up=state.floor_posted,
-        suspended_interest=suspended_interest(state, activity),
-        collected=activity.repaid + activity.events.recoveries.rise,
-    )
-
-
-def _figures(loans: pl.DataFrame, state: State, activity: Activity) -> Figures:
-    events, period = activity.events, activity.period
-    listed = activity.tape["line"].is_not_null().to_numpy()
+def _figures(loans: pl.DataFrame, entries: list[Ints], state: State, activity: Activity) -> Figures:
+    events, period, listed = activity.events, activity.period, given(activity.tape, "line")
     return Figures(
         rows=int(listed.sum()),
         taken_on=int((events.taken_on & events.live).sum()),
         originated=int(events.originated.sum()),
-        finished=int((events.running & ~events.live).sum()),
+        finished=int(events.ended.sum()),
         taken_as_history=int(events.taken_as_history.sum()),
-        taken_as_repaid=int((events.carried & ~listed).sum()),
+        taken_as_repaid=int((events.carried & ~listed).sum()) * (events.transactions is None),
         scenario={
             (int(stage), scenario): int(allowance[events.live & (state.stage == stage)].sum())
             for scenario, allowance in state.by_scenario.items()
@@ -121,4 +147,18 @@ def _figures(loans: pl.DataFrame, state: State, activity: Activity) -> Figures:
         },
         defaults=ageing_figures(loans, period.as_of),
         capital=capital_figures(loans, period.as_of, period.policy),
+        cash=_cash_by_evidence(entries, activity),
     )
+
+
+def _cash_by_evidence(entries: list[Ints], activity: Activity) -> dict[str, int]:
+    """A loan's cash is stated if the tape gives the interest that it paid, or if it was only a recovery."""
+    events, cash = activity.events, np.zeros(activity.old.height, dtype=np.int64)
+    for place, _, _, debit, credit, amount, _ in entries:
+        if Account.CASH in (debit[0], credit[0]):
+            cash[place] += np.where(debit == Account.CASH, amount, -amount)
+    cash = np.abs(cash)
+    if events.transactions is not None:
+        return {"known": int(cash.sum()), "stated": 0, "inferred": 0}
+    stated = events.interest.stated | (cash == np.abs(events.recoveries.rise))
+    return {"known": 0, "stated": int(cash[stated].sum()), "inferred": int(cash[~stated].sum())}

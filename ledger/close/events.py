@@ -7,37 +7,18 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from ledger.close.returns import Returns, returns_of
+from ledger.close.totals import Total
+from ledger.close.transactions import Transactions
 from ledger.core.accounts import Balance
-from ledger.core.columns import HAS_TERMS, LIVE, OWED
+from ledger.core.columns import HAS_TERMS, LIVE, OWED, TERM_FIELDS
 from ledger.format.page import CARRIED
-from ledger.measurement.frames import flags, ints
+from ledger.format.transactions import Kind
+from ledger.measurement.frames import dates, differs, flags, given, ints
+from ledger.measurement.methods import method_of
 from ledger.measurement.period import Period
+from ledger.measurement.purchases import ACQUIRED_ON, PURCHASED
 from valuation.arrays import Bools, Ints
-
-
-@dataclass(frozen=True)
-class Total:
-    """One of the tape's running totals, beside how much of it the book has already dealt with."""
-
-    before: Ints
-    before_known: Bools  # not for a loan that was taken on from a tape without the column
-    reported: Ints
-    given: Bools
-
-    @property
-    def rise(self) -> Ints:
-        return (self.reported - self.before) * (self.given & self.before_known)
-
-    @property
-    def first_reported(self) -> Bools:
-        """The tape has a figure, but some or all of it may be from before the take-on."""
-        nonzero: Bools = self.reported != 0
-        return self.given & ~self.before_known & nonzero
-
-    def carried_forward(self, booked: Ints, known: Bools) -> pl.Series:
-        """The tape's figure, or else the last one plus what this close has `booked`."""
-        total = pl.Series(np.where(self.given, self.reported, self.before + booked))
-        return total.scatter(np.flatnonzero(~(self.given | self.before_known | known)), None)
 
 
 @dataclass(frozen=True)
@@ -45,28 +26,44 @@ class Events:
     carried: Bools  # had a balance or a commitment at the last close
     taken_on: Bools
     originated: Bools
+    bought: Bools
+    returns: Returns
+    modified: Bools
+    sold: Bools
+    cancelled: Bools
     live: Bools  # has a balance or a commitment now
+    on_terms: Bools  # the tape's terms apply to it
     balance: Ints
     credit_balance: Ints
-    written_off: Ints  # principal, in this period
+    # These four are principal, in this period.
+    written_off: Ints
+    restored: Ints  # by the undoing of a write-off
+    forgiven: Ints  # as part of a modification
+    sold_principal: Ints
     interest: Total
     write_offs: Total
     recoveries: Total
+    waivers: Total
+    transactions: Transactions | None
 
     @cached_property
     def running(self) -> Bools:
         """Was in the book for some of the period, and so earns interest in it."""
-        return self.carried | self.originated
+        return (self.carried | self.originated | self.bought | self.returns.any_way) & ~self.cancelled
 
     @cached_property
-    def before_write_off(self) -> Ints:
-        """The tape's balance, plus this period's write-off."""
-        return self.balance + self.written_off
+    def before_exit(self) -> Ints:
+        """The tape's balance, plus what this period wrote off or sold."""
+        return self.balance + self.written_off + self.sold_principal
 
-    @property
+    @cached_property
     def lost(self) -> Bools:
-        """Ended in this period, with a write-off."""
-        return (self.written_off > 0) & ~self.live
+        """Ended with a write-off, or had the write-off with which it ended revised."""
+        return np.not_equal(self.written_off, 0) & ~self.live & ~self.sold
+
+    @cached_property
+    def ended(self) -> Bools:
+        return (self.running | self.cancelled) & ~self.live
 
     @property
     def taken_as_history(self) -> Bools:
@@ -76,61 +73,142 @@ class Events:
         )
 
     def totals(self, interest_collected: Ints) -> dict[str, pl.Series]:
-        never = np.zeros_like(self.live)
+        never, lost = np.zeros_like(self.live), self.written_off + self.forgiven - self.restored
         return {
             "total_interest_paid": self.interest.carried_forward(interest_collected, never),
-            "total_written_off": self.write_offs.carried_forward(self.written_off, self.lost),
+            "total_written_off": self.write_offs.carried_forward(lost, self.lost),
             "total_recovered": self.recoveries.carried_forward(self.recoveries.rise, self.written_off > 0),
+            "total_interest_waived": self.waivers.carried_forward(self.waivers.rise, never),
         }
 
 
-def events_of(old: pl.DataFrame, new: pl.DataFrame, period: Period, columns: Collection[str]) -> Events:
+def events_of(
+    old: pl.DataFrame,
+    new: pl.DataFrame,
+    period: Period,
+    columns: Collection[str],
+    transactions: Transactions | None,
+) -> Events:
     """`old` is the stored page and `new` the tape, row for row. `columns` are those that the file has."""
-    unseen = old["loan_id"].is_null().to_numpy()
-    lent_within = flags(new, pl.col("start_date") >= period.opened)
-    taken_on = unseen & ~lent_within
-    carried, live = flags(old, CARRIED), flags(new, LIVE)
-    # A lender may use a finished loan's id again.
-    started = pl.col("start_date")
-    lent_anew = (
-        ~carried
-        & flags(new, (started > pl.lit(period.previous_close, pl.Date)) | (LIVE & (started > old["lent_on"])))
-        & lent_within
-    )
-    originated = ((unseen & lent_within) | lent_anew) & flags(new, HAS_TERMS)
+    unseen, carried, live = ~given(old, "loan_id"), flags(old, CARRIED), flags(new, LIVE)
+    since, last_close = pl.lit(period.opened), pl.lit(period.previous_close, pl.Date)
+    within = flags(new, ACQUIRED_ON.ge(since))
+    # A lender may use a finished loan's id again, or book a cancelled loan after all.
+    again = (pl.col("start_date") > old["lent_on"]) | (old["ended_by"] == "cancelled")
+    anew = ~carried & flags(new, ACQUIRED_ON.gt(last_close) | (LIVE & again))
+    recognised = (unseen | anew) & within & flags(new, HAS_TERMS)
+    taken_on, bought = unseen & ~within, recognised & flags(new, PURCHASED)
+    originated = recognised & ~bought
+    if transactions is not None:
+        transactions = transactions.where(~taken_on[transactions.place])
+    returns = returns_of(old, new, ~carried & ~unseen & ~recognised, period, transactions)
+    in_the_book = carried | recognised | returns.any_way
+    sold, cancelled = (in_the_book & flags(new, pl.col("status") == word) for word in ("sold", "cancelled"))
 
-    def total(name: str, empty_is_zero: bool) -> Total:
-        """What happened before a take-on is history, and nothing happened before an origination."""
-        reported, given = ints(new, name), new[name].is_not_null().to_numpy()
+    def total(name: str, kind: Kind, empty_is_zero: bool) -> Total:
+        """What happened before a take-on or a purchase is history. Nothing happened before an origination."""
+        reported, history = ints(new, name), taken_on | bought
         # A core system may zero the totals of a closed account, which takes no cash back.
-        given = given & (carried | live | unseen | originated | (reported != 0))
-        known_at_take_on = given | (empty_is_zero and name in columns)
-        known = np.where(unseen, ~taken_on | known_at_take_on, old[f"total_{name}"].is_not_null().to_numpy())
+        kept = (reported != 0) | ((kind == Kind.RECOVERY) & (ints(new, "written_off") != 0))
+        shown = given(new, name) & (in_the_book | live | unseen | kept)
+        # Of a bought loan's interest, some may be the seller's and some ours.
+        at_first_sight = (shown & (empty_is_zero | ~bought)) | (empty_is_zero and name in columns)
+        known = np.where(unseen | bought, ~history | at_first_sight, given(old, f"total_{name}"))
+        before = np.where(history, reported, ints(old, f"total_{name}") * ~originated)
+        if kind == Kind.INTEREST:
+            before = before - returns.interest_refunded
         return Total(
-            np.where(taken_on, reported, ints(old, f"total_{name}") * ~originated),
-            known | originated,
-            reported,
-            given,
+            before, known | originated, reported, shown, transactions.total(kind) if transactions else None
         )
 
-    write_offs, balance = total("written_off", True), new.select(OWED).to_series().to_numpy()
-    owed = np.where(originated, ints(new, "principal"), ints(old, Balance.PRINCIPAL.value))
-    # A first figure is this period's if the balance fell by as much, or as far as the loan has ended.
-    fits = (write_offs.reported <= owed - balance) | ~live
-    written_off = write_offs.rise + np.minimum(write_offs.reported, owed) * (write_offs.first_reported & fits)
-    # With only a status to go by, all that was last known to be owed is given up.
-    last_known = np.where((ints(new, "balance") > 0) & (owed > 0), ints(new, "balance"), owed)
-    by_status = flags(new, pl.col("status") == "written_off") & ~write_offs.given
-
+    write_offs, balance = total("written_off", Kind.WRITE_OFF, True), new.select(OWED).to_series().to_numpy()
+    owed = np.where(
+        recognised, ints(new, "principal"), ints(old, Balance.PRINCIPAL.value) + returns.principal
+    )
+    change = _written_off(new, write_offs, owed, balance, live)
+    # A loan that is back from a write-off has all of it restored, and loses again what the tape still shows.
+    restored = np.maximum(-change * (carried | returns.written_off), returns.principal * returns.written_off)
+    change = np.where(
+        returns.written_off & (change == 0) & live & (transactions is None), 0, change + restored
+    )
+    # The last terms of a loan that has ended matter only if transactions show how long it ran on them.
+    on_terms = live | (carried & ~cancelled & flags(new, HAS_TERMS) & (transactions is not None))
+    modified = carried & on_terms & _is_modified(old, new, period)
+    forgiven = _forgiven(new, change, live, transactions) * (
+        modified & (not method_of(period.policy).us_gaap)
+    )
+    written_off = change - forgiven
     return Events(
         carried=carried,
         taken_on=taken_on,
         originated=originated,
+        bought=bought,
+        returns=returns,
+        modified=modified,
+        sold=sold,
+        cancelled=cancelled,
         live=live,
+        on_terms=on_terms,
         balance=balance,
         credit_balance=np.maximum(-ints(new, "balance"), 0),
-        written_off=np.where(by_status, last_known, written_off),
-        interest=total("interest_paid", False),
+        written_off=written_off,
+        restored=restored,
+        forgiven=forgiven,
+        sold_principal=_left_to_sell(new, owed - change + restored * carried, recognised, transactions)
+        * sold,
+        interest=total("interest_paid", Kind.INTEREST, False),
         write_offs=write_offs,
-        recoveries=total("recovered", True),
+        recoveries=total("recovered", Kind.RECOVERY, True),
+        waivers=total("interest_waived", Kind.INTEREST_WAIVED, True),
+        transactions=transactions,
     )
+
+
+def _written_off(new: pl.DataFrame, write_offs: Total, owed: Ints, balance: Ints, live: Bools) -> Ints:
+    """Negative where a write-off is undone."""
+    if write_offs.known is not None:
+        return write_offs.known
+    # A first figure is this period's if the balance fell by as much, or as far as the loan has ended.
+    fits = (write_offs.reported <= owed - balance) | ~live
+    stated = write_offs.rise + np.minimum(write_offs.reported, owed) * (write_offs.first_reported & fits)
+    # With only a status to go by, all that was last known to be owed is given up.
+    by_status = flags(new, pl.col("status") == "written_off") & ~write_offs.given
+    return np.where(by_status, _last_known(new, owed), stated)
+
+
+def _forgiven(new: pl.DataFrame, written_off: Ints, live: Bools, transactions: Transactions | None) -> Ints:
+    """Principal that is written off in the period of a modification is a part of it, if the loan goes on."""
+    if transactions is None:
+        return written_off
+    write_offs = transactions.of_kind(Kind.WRITE_OFF)
+    that_day = write_offs.where(write_offs.date == dates(new, "modified_on")[write_offs.place])
+    return np.where(live, written_off, that_day.total(Kind.WRITE_OFF))
+
+
+def _last_known(new: pl.DataFrame, owed: Ints) -> Ints:
+    return np.where((ints(new, "balance") > 0) & (owed > 0), ints(new, "balance"), owed)
+
+
+def _left_to_sell(
+    new: pl.DataFrame, owed: Ints, recognised: Bools, transactions: Transactions | None
+) -> Ints:
+    if transactions is None:
+        return np.maximum(_last_known(new, owed), 0)
+    moved = transactions.total(Kind.CAPITALISATION) - transactions.total(Kind.PRINCIPAL)
+    return np.maximum(owed + moved + transactions.total(Kind.DISBURSEMENT) * ~recognised, 0)
+
+
+def _is_modified(old: pl.DataFrame, new: pl.DataFrame, period: Period) -> Bools:
+    """The tape dates a modification, changes a rate that cannot reset, or shows a refinancing."""
+    repriced = pl.col("rate") != old["rate"]
+    cannot_reset = (pl.col("rate_type") == "fixed").fill_null(pl.col("eir") == old["eir"])
+    refinanced = pl.col("previous_id").ne_missing(old["previous_id"]) & (
+        pl.col("start_date") > old["start_date"]
+    )
+    modified = flags(new, (repriced & cannot_reset) | (refinanced & pl.col("previous_id").is_not_null()))
+    if not new["modified_on"].count():
+        return modified
+    newly_dated = given(new, "modified_on") & differs(old, new, ["modified_on"])
+    # An earlier date with the same terms is history that the tape has only now begun to show.
+    recent = flags(new, pl.col("modified_on") > pl.lit(period.previous_close, pl.Date))
+    return modified | (newly_dated & (recent | differs(old, new, TERM_FIELDS.keys() - {"undrawn"})))

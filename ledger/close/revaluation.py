@@ -1,11 +1,12 @@
 """Values some of a chunk's loans again, and posts the differences by the method's rules."""
 
 import numpy as np
+import polars as pl
 
 from ledger.close.postings import Postings
 from ledger.core.accounts import Account, Balance, Movement
 from ledger.core.stage import Stage
-from ledger.journal.posting_rules import DEFAULTED_RULES
+from ledger.journal.posting_rules import AT_PRESENT_VALUE_IN_DEFAULT, ON_THE_NET_AMOUNT
 from ledger.measurement.frames import ints
 from ledger.measurement.measure import lacking, measure
 from ledger.measurement.methods import method_of
@@ -30,13 +31,14 @@ def targets_of(postings: Postings, chosen: Bools, on: Dates | None = None) -> Ta
     targets[Balance.PRINCIPAL][chosen] = ints(loans, "balance")[chosen]
     valued = (ints(loans, "balance") > 0) | (ints(loans, "undrawn") > 0)
     finished = chosen & ~valued
-    for balance in (Balance.VALUE_ADJUSTMENT, Balance.UNDRAWN_PROVISION):
+    for balance in (Balance.VALUE_ADJUSTMENT, Balance.DEFERRED_FEES, Balance.UNDRAWN_PROVISION):
         targets[balance][finished] = 0
     # A loan just past its last payment has no balance to value, but unpaid interest is still owed.
     unpaid = loans["accrued_interest"].fill_null(loans["overdue_interest"]).fill_null(0).to_numpy()
     targets[Balance.ACCRUED_INTEREST][finished] = unpaid[finished]
     targets[Balance.ALLOWANCE][finished] = state.floor_posted[finished]
     floor_due, unvalued = state.floor_due * ~finished, state.unvalued & ~finished
+    beyond_cap = state.beyond_cap * ~chosen
     by_scenario = {name: amounts.copy() for name, amounts in state.by_scenario.items()}
     for group, policy in state.policies.groups(chosen & valued):
         portfolio = state.policies.portfolio(loans, group, policy, on)
@@ -50,20 +52,60 @@ def targets_of(postings: Postings, chosen: Bools, on: Dates | None = None) -> Ta
             for balance, amounts in measured.balances.items():
                 targets[balance][rows] = amounts
             targets[Balance.ALLOWANCE][rows] += state.floor_posted[rows]
-            floor_due[rows] = measured.floor_top_up
+            floor_due[rows], beyond_cap[rows] = measured.floor_top_up, measured.beyond_cap
             for name in by_scenario.keys() & measured.by_scenario.keys():
                 by_scenario[name][rows] = measured.by_scenario[name]
-    postings.update(floor_due=floor_due, unvalued=unvalued, by_scenario=by_scenario)
+    postings.update(floor_due=floor_due, unvalued=unvalued, by_scenario=by_scenario, beyond_cap=beyond_cap)
     return targets
 
 
 def post_targets(postings: Postings, movement: Movement, targets: Targets) -> None:
-    defaulted = postings.state.stage == Stage.DEFAULTED
+    state = postings.state
     for balance, target in targets.items():
         change = target - postings[balance]
-        for group, policy in postings.state.policies.groups(change != 0):
-            for loans, rules in ((~defaulted, method_of(policy).rules), (defaulted, DEFAULTED_RULES)):
-                postings.move(movement, balance, rules[balance, movement], change * (group & loans))
+        for group, policy in state.policies.groups(change != 0):
+            method = method_of(policy)
+            apart, other_rules = state.on_net_amount, ON_THE_NET_AMOUNT
+            if method.at_present_value:
+                apart, other_rules = state.stage == Stage.DEFAULTED, AT_PRESENT_VALUE_IN_DEFAULT
+            for loans, rules in ((group & ~apart, method.rules), (group & apart, other_rules)):
+                postings.move(movement, balance, rules[balance, movement], change * loans)
+
+
+def post_against_allowance(postings: Postings, targets: Targets) -> None:
+    """A write-off or its undoing. The allowance is first made up to the loss and what must remain."""
+    adjusted = np.zeros_like(postings.state.unvalued)
+    for group, policy in postings.state.policies.groups(~adjusted):
+        adjusted = adjusted | (group & method_of(policy).amortised_cost)
+    fall = {balance: (postings[balance] - targets[balance]) * balance.sign for balance in Balance}
+    fees = fall[Balance.VALUE_ADJUSTMENT] + fall[Balance.DEFERRED_FEES]
+    used = fall[Balance.PRINCIPAL] + fall[Balance.ACCRUED_INTEREST] + fees * adjusted
+    charge = fall[Balance.ALLOWANCE] + used
+    postings.move(Movement.WRITE_OFF_CHARGE, Balance.ALLOWANCE, Account.LOAN_LOSS_PROVISION, charge)
+    post_targets(postings, Movement.WRITE_OFF, targets)
+
+
+def hold_adjustment(postings: Postings, chosen: Bools) -> None:
+    """The chosen loans keep the value adjustment that is now posted, until a step changes it."""
+    if chosen.any():
+        loans, posted = postings.state.loans, pl.Series(postings[Balance.VALUE_ADJUSTMENT])
+        held = posted.zip_with(pl.Series(chosen), loans["held_adjustment"])
+        postings.update(loans=loans.with_columns(held_adjustment=held))
+
+
+def replace_contract_interest(
+    postings: Postings, movement: Movement, chosen: Bools, on: Dates, excess: Ints
+) -> None:
+    """A loan that earns on its net amount has the effective interest as revenue, and not the contract's.
+
+    The value adjustment takes the difference: `excess`, less the change in accrued interest that is to come.
+    """
+    if (net := chosen & postings.state.on_net_amount).any():
+        accruing = (
+            targets_of(postings, net, on)[Balance.ACCRUED_INTEREST] - postings[Balance.ACCRUED_INTEREST]
+        )
+        postings.move(movement, Balance.VALUE_ADJUSTMENT, Account.INTEREST_REVENUE, (excess - accruing) * net)
+        hold_adjustment(postings, net)
 
 
 def settle_floor(postings: Postings, movement: Movement, other: Account, chosen: Bools) -> None:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from ledger.close.events import Events
 from ledger.core.columns import IN_ARREARS, OWED
 from ledger.core.stage import Stage
 from ledger.measurement.frames import flags, ints
 from ledger.measurement.period import Policies
-from ledger.measurement.portfolio import loans_of, same_date
+from ledger.measurement.portfolio import loans_of
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Bools, Dates, Ints
-from valuation.contracts.accrual import accrued_interest, roll_or_stand_still, simple_interest_due
+from valuation.arrays import Bools, Dates, Floats, Ints
+from valuation.contracts.accrual import accrued_interest, roll, roll_or_stand_still, simple_interest_due
+from valuation.contracts.loans import Loans
 
 # A lender rounds both the instalment and its interest, so each payment can differ by this many minor units.
 ROUNDING_PER_PAYMENT = 2
@@ -21,13 +21,17 @@ ROUNDING_PER_PAYMENT = 2
 
 @dataclass(frozen=True)
 class Scheduled:
-    """Where the old terms put each loan on the date of the close."""
+    """Where its terms take each loan over a stretch of time."""
 
     balance: Ints
+    not_due: Ints  # the principal that is not yet due at the end, were every payment still to be made
     interest_due: Ints
+    capitalised: Ints  # of `interest_due`, what the contract adds to the balance. It is not in `balance`
+    offset: Ints  # what is left of `interest_offset`, which falls due with the next payment
     accrued_on_prepaid: Ints  # this period's interest on the principal that was repaid early
-    accrued_before: Ints  # of the period that was running at the last close
-    period_interest: Ints  # of a whole period, on the balance at the last close
+    accrued_before: Ints  # of the period that was running at the start
+    accrued_after: Ints  # of the one that is running at the end, on `balance`
+    period_interest: Ints  # of a whole period, on the balance at the start
 
 
 def in_arrears(tape: pl.DataFrame) -> Bools:
@@ -37,31 +41,55 @@ def in_arrears(tape: pl.DataFrame) -> Bools:
 def scheduled(
     policies: Policies,
     loans: pl.DataFrame,
-    since: Dates,
-    events: Events,
+    chosen: Bools,
+    span: tuple[Dates, Dates],
+    reported: Ints,
     late: Bools,
     rolled_over: Bools,
 ) -> Scheduled:
-    balance = ints(loans, "balance").copy()
-    interest_due, accrued_on_prepaid, accrued_before, period_interest = np.zeros((4, len(balance)), np.int64)
-    for group, policy in policies.groups(events.running):
-        contracts = loans_of(loans.filter(group), since[group], policy)
-        until = contracts.grid.position(same_date(policies.period.as_of, len(contracts)))
+    """`reported` is each loan's actual balance at the end of its `span`."""
+    balance, offset = ints(loans, "balance").copy(), ints(loans, "interest_offset").copy()
+    not_due = balance.copy()
+    interest_due, added, on_prepaid, before, after, period_interest = np.zeros((6, len(balance)), np.int64)
+    for group, policy in policies.groups(chosen):
+        contracts = loans_of(loans.filter(group), span[0][group], policy)
+        until, actual = contracts.grid.position(span[1][group]), reported[group]
         stalled = (ints(loans, "booked_stage")[group] == Stage.DEFAULTED) | contracts.matured
         rolled = roll_or_stand_still(contracts, until, stalled)
 
-        reported = events.before_write_off[group]
-        on_schedule = np.abs(rolled.balance - reported) <= ROUNDING_PER_PAYMENT * rolled.payments
-        balance[group] = np.where(on_schedule, reported, rolled.balance)
-        owed_throughout = replace(contracts, balance=np.minimum(reported, contracts.balance))
+        on_schedule = np.abs(rolled.balance - actual) <= ROUNDING_PER_PAYMENT * (
+            rolled.payments + (rolled.capitalised != 0)
+        )
+        balance[group] = np.where(on_schedule, actual, rolled.balance)
+        owed_throughout = replace(contracts, balance=np.minimum(actual, contracts.balance))
         past_maturity = np.maximum(until - contracts.maturity, 0) * ~(stalled | rolled_over[group])
         due = rolled.interest_due + owed_throughout.balance * contracts.period_rate * past_maturity
         # Principal that was never repaid goes on earning, however far apart the closes are.
         if (missed := late[group] & (rolled.payments > 1) & ~on_schedule & ~contracts.planned).any():
             due = np.where(missed, np.maximum(due, simple_interest_due(owed_throughout, until)), due)
-        interest_due[group] = to_minor(due)
-        prepaid = np.maximum(balance[group] - reported, 0).astype(np.float64)
-        accrued_on_prepaid[group] = to_minor(accrued_interest(replace(contracts, balance=prepaid, now=until)))
-        accrued_before[group] = to_minor(accrued_interest(contracts))
+        billed = offset[group] * ((rolled.payments > 0) | (due != 0))
+        interest_due[group] = to_minor(due) + billed
+        offset[group] -= billed
+
+        per_unit = accrued_interest(replace(contracts, balance=np.ones(len(contracts)), now=until))
+        on_prepaid[group] = to_minor(np.maximum(balance[group] - actual, 0) * per_unit)
+        before[group], after[group] = (
+            to_minor(accrued_interest(contracts)),
+            to_minor(balance[group] * per_unit),
+        )
         period_interest[group] = to_minor(contracts.balance * contracts.period_rate)
-    return Scheduled(balance, interest_due, accrued_on_prepaid, accrued_before, period_interest)
+        overdue = ints(loans, "overdue_principal")[group]
+        not_due[group] = _not_due(contracts, until, overdue, stalled, balance[group])
+        added[group] = to_minor(rolled.capitalised)
+    return Scheduled(
+        balance - added, not_due, interest_due, added, offset, on_prepaid, before, after, period_interest
+    )
+
+
+def _not_due(loans: Loans, until: Floats, overdue: Ints, stalled: Bools, balance: Ints) -> Ints:
+    not_due, rows = balance.copy(), np.flatnonzero(stalled | (overdue > 0))
+    if len(rows):
+        behind = loans.take(rows)
+        behind = replace(behind, balance=np.maximum(behind.balance - overdue[rows], 0))
+        not_due[rows] = to_minor(roll(behind, until[rows]).balance) * ~behind.matured
+    return not_due

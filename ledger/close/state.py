@@ -8,7 +8,8 @@ import polars as pl
 
 from ledger.close.activity import Activity
 from ledger.core.accounts import Balance
-from ledger.measurement.frames import ints
+from ledger.measurement.frames import flags, ints
+from ledger.measurement.methods import earns_on_net_amount
 from ledger.measurement.period import Policies
 from valuation.arrays import Bools, Ints
 
@@ -25,6 +26,13 @@ class State:
     floor_due: Ints  # what that part should be; it is posted once, by the last step
     by_scenario: Mapping[str, Ints]  # the allowance under each scenario alone, as last valued
     unvalued: Bools  # the loan lacked a parameter when it was last valued
+    on_net_amount: Bools  # earns the effective rate on its amortised cost: in stage 3, or POCI
+    opening_accrual: Ints  # as the period's interest began to run
+    interest_given_up: Ints  # accrued interest that this close has written off or sold
+    beyond_cap: Ints  # what the model would have provided beyond the gross carrying amount
+    corrected: Ints  # the most that a corrected rule has moved any of the loan's balances
+    fees: Ints  # received in this close, less those refunded
+    sale_proceeds: Ints
     unstaged: pl.DataFrame  # `loans` just before staging, so that a new policy can stage them afresh
 
 
@@ -33,11 +41,15 @@ def opening_state(activity: Activity) -> State:
     old, loans = activity.old, activity.loans
     names = pl.concat([old["booked_segment"], activity.tape["segment"]]).drop_nulls().unique()
     segments = pl.Enum(sorted({"", *names}))
-    floor = ints(old, "floor_top_up")
+    floor, nothing = ints(old, "floor_top_up"), np.zeros(old.height, dtype=np.int64)
+    stored = activity.renumbering.stored
+    net = np.zeros(old.height, dtype=np.bool_)
+    for group, policy in activity.policies.groups(activity.events.running):
+        net |= group & flags(loans, earns_on_net_amount(policy))
     return State(
         loans=loans,
-        balances={balance: ints(old, balance.value) for balance in Balance},
-        stage=ints(loans, "booked_stage"),
+        balances={balance: ints(stored, balance.value) for balance in Balance},
+        stage=np.where(activity.events.carried, ints(old, "booked_stage"), ints(loans, "booked_stage")),
         segment=segment_places(loans, segments),
         segments=segments,
         policies=activity.policies,
@@ -45,6 +57,13 @@ def opening_state(activity: Activity) -> State:
         floor_due=floor,
         by_scenario={name: np.zeros(old.height, np.int64) for name in activity.period.policy.scenarios},
         unvalued=np.zeros(old.height, dtype=np.bool_),
+        on_net_amount=net,
+        opening_accrual=nothing,
+        interest_given_up=nothing,
+        beyond_cap=nothing,
+        sale_proceeds=nothing,
+        fees=nothing,
+        corrected=nothing,
         unstaged=loans,
     )
 

@@ -1,19 +1,19 @@
 """A close as tasks, one for each chunk of loans, which need no database and can run anywhere."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from ledger.close.chunk import ClosedChunk, close_chunk
+from ledger.close.chunk import Chunk, ClosedChunk, close_chunk
+from ledger.close.continuation import OldPages, continuations_of
 from ledger.core.errors import BadInput, Problems, Refused
-from ledger.core.sheet import Source
 from ledger.findings import Finding
 from ledger.measurement.period import Period
-from ledger.store.pages import decode_pages, encode_pages, page_of
+from ledger.store.pages import decode_pages, encode_pages, on_pages, page_of
 from ledger.tape import Tape
 from ledger.version import VERSION
 
@@ -23,16 +23,10 @@ CHUNK_LOANS = 65_536
 _MOST_PAGES = 16
 
 
-# The pages of the last close by number. Each is read only when its chunk's turn comes.
-OldPages = dict[int, Callable[[], bytes | None]]
-
-
 @dataclass(frozen=True)
 class Task:
-    old: list[bytes]  # the chunk's pages, as the last close stored them
-    rows: pl.DataFrame
-    period: Period
-    source: Source
+    old: list[bytes]  # the chunk's pages, as the last close stored them; whoever runs the task decodes them
+    chunk: Chunk
     version: str = VERSION
 
 
@@ -45,8 +39,17 @@ class Result:
     problems: Sequence[Finding] = ()
 
 
-def tasks_of(old: OldPages, tape: Tape, keys: pl.Series, period: Period, chunk_size: int) -> Iterator[Task]:
-    """`keys` are those of the tape's rows."""
+def tasks_of(
+    old: OldPages,
+    tape: Tape,
+    keys: pl.Series,
+    transactions: pl.DataFrame | None,
+    period: Period,
+    chunk_size: int,
+) -> Iterator[Task]:
+    """`keys` are those of the tape's rows. The transactions are in the order of their keys."""
+    continuations = continuations_of(old, tape.rows, keys, tape.source)
+    transactions = None if transactions is None else continuations.rekeyed(transactions)
     by_key = keys.arg_sort()
     sorted_keys = keys.gather(by_key).to_numpy()
     rows_on_page = np.bincount(page_of(sorted_keys))
@@ -56,7 +59,9 @@ def tasks_of(old: OldPages, tape: Tape, keys: pl.Series, period: Period, chunk_s
         end = start + sum(counts[page] for page in pages)
         rows = tape.rows[by_key[start:end]].with_columns(loan=pl.Series(sorted_keys[start:end]))
         contents = [content for page in pages if page in old and (content := old[page]())]
-        yield Task(contents, rows, period, tape.source)
+        own = None if transactions is None else on_pages(transactions, pages)
+        among = continuations.among(pages)
+        yield Task(contents, Chunk(rows.clear(), rows, period, tape.source, own, among))
         start = end
 
 
@@ -82,7 +87,7 @@ def run(task: Task) -> Result:
             f"A worker has Lossbook {VERSION}, but the close has {task.version}. Nothing was posted."
         )
     try:
-        closed = close_chunk(decode_pages(task.old), task.rows, task.period, task.source)
+        closed = close_chunk(replace(task.chunk, old=decode_pages(task.old)))
     except BadInput as error:
         if not error.problems.height:
             raise

@@ -1,83 +1,166 @@
-"""Changes since the last close that can be booked, but that give a wrong figure if the tape is mistaken."""
+"""The warnings of a close, put together from the loans that each chunk has flagged."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
 import polars as pl
 
-from ledger.close.activity import Activity
-from ledger.core.columns import FINISHED, REVOLVING
+from ledger.close.flags import Flagged
+from ledger.close.look_alikes import look_alikes
+from ledger.core.errors import BadInput
 from ledger.core.money import Currency
-from ledger.findings import Code, Finding, counted, rows_of
+from ledger.findings import Code, Finding, counted, largest, rows_of
 from ledger.format.facts import Figures
-from ledger.measurement.frames import flags, ints
-from ledger.measurement.staging import WRITTEN_OFF
-
-Flagged = Mapping[Code, pl.DataFrame]  # the loans of a chunk that raise each warning
+from ledger.measurement.measure import measure
+from ledger.measurement.period import Period
+from ledger.measurement.values import portfolios
+from ledger.policy import Policy
+from ledger.tape import Tape
 
 # Warn when over this share of the principal leaves the tape in one period.
 _USUAL_SHARE_MISSING = 0.2
+# A running total that falls on this many loans, and on this share of them, is no running total.
+_MANY_UNDONE, _SHARE_UNDONE = 10, 0.25
 
-_MESSAGES = {
-    Code.MISSING_LOANS: "missing from the tape, so {} is taken as repaid, which is much of the book",
-    Code.DEFAULT_REPAID: "defaulted, and ended with no sign of a write-off, so {} is taken as paid in full",
+MESSAGES = {
+    Code.CORRECTED: (
+        "This release corrects a rule by which the last close was measured. "
+        "The change is booked under the movement correction"
+    ),
+    Code.LOOKS_RENUMBERED: (
+        "Taken as repaid in cash while a new loan was lent. If the one continues the other, give previous_id"
+    ),
+    Code.LOOKS_MODIFIED: (
+        "New terms are taken as provided for in the contract, with no gain or loss. "
+        "If they were renegotiated, give modified_on"
+    ),
+    Code.UNKNOWN_PREVIOUS_ID: "The previous_id is not a loan that the book carried, so this is a new loan",
+    Code.LATE_ARRIVAL: (
+        "Lent before the last close, but not on its tape. Taken as ours from the start. "
+        "If it was bought, give acquired_on and purchase_price"
+    ),
+    Code.NEW_LOAN_PAID_DOWN: (
+        "New, but already far below its schedule, so the difference is taken as lent and repaid. "
+        "If it was never drawn, give undrawn"
+    ),
+    Code.MISSING_LOANS: "Missing from the tape and taken as repaid, which is much of the book",
+    Code.DEFAULT_REPAID: (
+        "In default, and the fall in the balance is taken as cash. If it was charged off, give written_off"
+    ),
+    Code.BOUGHT_WITH_HISTORY: (
+        "Bought in this period, and what the tape shows as written off, waived or repaid is taken as from "
+        "before the purchase. Give transactions"
+    ),
+    Code.PAID_WITH_NEW_TERMS: (
+        "The balance moved off its schedule in the period of a change of terms. That is taken as cash, "
+        "from before the change. If principal was forgiven, give written_off"
+    ),
+    Code.UNPAID_INTEREST: (
+        "Late, and all its interest is taken as unpaid and still owed. Some may have been paid or waived: "
+        "give interest_paid"
+    ),
+    Code.ARREARS_CLEARED: (
+        "Long arrears of interest are taken as paid in cash. They may have been waived: give interest_paid"
+    ),
+    Code.PAYMENT_HOLIDAY: (
+        "Up to date, but none of the principal due was repaid. The interest is taken as paid. "
+        "If this is a payment holiday, give interest_paid"
+    ),
+    Code.INTEREST_OFF_TERMS: (
+        "The interest paid and accrued is far from what the terms give, and the difference is in interest "
+        "revenue. If interest was waived, give interest_waived"
+    ),
+    Code.WRITE_OFF_INFERRED: (
+        "Written off with no amount, so all that was owed is taken as lost and nothing as recovered. "
+        "Give written_off and recovered"
+    ),
     Code.LATE_WRITE_OFF: (
-        "already at 0, but now with the status written_off and no amount, so no loss is booked. "
-        "Give the amount in written_off, or reopen the close that took it as repaid"
+        "Already at 0, but now with the status written_off and no amount, so no loss is booked. "
+        "Give the amount in written_off"
     ),
     Code.WRITE_OFF_ABOVE_FALL: (
-        "written_off rose by more than the balance fell, so {} is taken as lent first. "
+        "written_off rose by more than the balance fell, so the excess is taken as lent first. "
         "It should count principal alone, and the balance should be net of it"
     ),
+    Code.RECOVERY_ABOVE_DEBT: "Far more has been recovered than was written off. It is booked as given",
     Code.ADVANCE_WHILE_UNPAID: (
-        "the balance rose while interest went unpaid, and {} is taken as lent in cash. "
+        "The balance rose while interest went unpaid, and the rise is taken as lent in cash. "
         "If any of it is capitalised interest, count that in interest_paid"
     ),
     Code.ADVANCE_IN_PERIOD: (
-        "{} was advanced between payment dates, and is taken to earn for the whole period. "
-        "Give accrued_interest to correct that"
+        "Advanced between payment dates, and taken to earn from the last close. Give accrued_interest"
     ),
+    Code.SALE_WITHOUT_PRICE: "Sold with no sale_price, so taken as sold at its carrying amount",
+    Code.SALE_NEAR_PAYMENT: (
+        "Taken as sold before this period's payment. If that was made, leave the balance sold on the tape"
+    ),
+    Code.REFUND_INFERRED: "Cancelled, so its fee and interest are taken as refunded",
+    Code.UNDONE: "A running total fell or a finished loan is back, so what was booked is undone now",
+    Code.REDRAWN: "Repaid earlier, and back at another balance, which is taken as lent afresh",
+    Code.TOTALS_DIFFER: "The tape's totals or fee differ from the transactions, which are what is booked",
+    Code.IMPLAUSIBLE_YIELD: (
+        "The price gives an effective rate below 0 or above 100% a year. "
+        "Check purchase_price, credit_impaired and recovery_date"
+    ),
+    Code.ALLOWANCE_CAPPED: "The allowance was cut to the gross carrying amount, so the loan is carried at 0",
 }
 
+# The loans that raise each warning, on one date or on several.
+Raised = Mapping[Code, pl.DataFrame]
 
-def flagged_loans(activity: Activity) -> Flagged:
-    events, old, tape, owed = activity.events, activity.old, activity.tape, activity.opening_principal
-    missing = tape["line"].is_null().to_numpy()
-    # If the tape does not say how a defaulted loan ended, it may have been charged off.
-    unexplained = ~events.live & ~flags(tape, FINISHED) & (missing | ("written_off" not in activity.columns))
-    rise = np.maximum(events.before_write_off - owed, 0) * (events.carried & ~flags(tape, REVOLVING))
-    by_status = flags(tape, (pl.col("status") == "written_off") & pl.col("written_off").is_null())
-    seldom_paying = flags(tape, (pl.col("frequency") != "monthly") & pl.col("accrued_interest").is_null())
-    between_payments = (activity.due.accrued_before > 0) & (activity.due.interest_due == 0)
-    amounts = {
-        Code.MISSING_LOANS: owed * missing,
-        Code.DEFAULT_REPAID: owed * (activity.opened_in_default & unexplained),
-        Code.LATE_WRITE_OFF: by_status & ~events.carried & flags(old, pl.col("stage_reason") != WRITTEN_OFF),
-        Code.WRITE_OFF_ABOVE_FALL: np.maximum(rise - ints(old, "undrawn"), 0) * (events.written_off > 0),
-        Code.ADVANCE_WHILE_UNPAID: activity.paid.lent_while_unpaid,
-        Code.ADVANCE_IN_PERIOD: np.maximum(rise - activity.paid.capitalised, 0)
-        * (seldom_paying & events.live & between_payments),
+
+def raised_on(period: Period, chunks: Sequence[Flagged], owed_before: int, rows: int) -> Raised:
+    """`owed_before` is the book's principal at the last close, and `rows` are the tape's."""
+    found = {
+        code: pl.concat(parts)
+        for code in MESSAGES
+        if (parts := [chunk.loans[code] for chunk in chunks if code in chunk.loans])
     }
-    loans = pl.DataFrame([tape["line"], tape["loan_id"].fill_null(old["loan_id"])])
+    if (
+        Code.MISSING_LOANS in found
+        and found[Code.MISSING_LOANS]["amount"].sum() <= _USUAL_SHARE_MISSING * owed_before
+    ):
+        del found[Code.MISSING_LOANS]
+    if (undone := found.get(Code.UNDONE)) is not None and undone.height >= max(
+        _MANY_UNDONE, _SHARE_UNDONE * rows
+    ):
+        raise BadInput(
+            f"On {period.as_of}, interest_paid, written_off or recovered fell on {undone.height:,} of {rows:,} loans, "
+            f"such as {undone['loan_id'][0]}. Each must be the total since the loan began, and not that of "
+            "a month or a year. Nothing was posted."
+        )
+    ended, begun = pl.concat(chunk.ended for chunk in chunks), pl.concat(chunk.begun for chunk in chunks)
+    if ended.height and begun.height and (pairs := look_alikes(ended, begun, period)).height:
+        found[Code.LOOKS_RENUMBERED] = pairs
     return {
-        code: rows_of(loans.with_columns(amount=amount).filter(amount != 0), amount=pl.col("amount"))
-        for code, amount in amounts.items()
-        if amount.any()
+        code: loans.with_columns(pl.col("message").fill_null(f"{MESSAGES[code]}."), date=period.as_of)
+        for code, loans in found.items()
     }
 
 
-def loan_warnings(chunks: Sequence[Flagged], owed_before: int, currency: Currency) -> Iterator[Finding]:
-    """`owed_before` is the book's principal at the last close."""
-    for code, message in _MESSAGES.items():
-        if parts := [chunk[code] for chunk in chunks if code in chunk]:
+def warnings_of(dates: Sequence[Raised], currency: Currency) -> Iterator[Finding]:
+    """One warning for each code, however many dates raise it."""
+    for code, message in MESSAGES.items():
+        if parts := [raised[code] for raised in dates if code in raised]:
             rows = pl.concat(parts)
-            amount = int(rows["amount"].sum())
-            if code != Code.MISSING_LOANS or amount > _USUAL_SHARE_MISSING * owed_before:
-                loans = f"{counted(rows.height, 'loan')}, the first with the id {rows['loan_id'][0]}"
-                yield Finding(code, f"{loans}: {message.format(currency.text(amount))}.", rows)
+            loans = counted(rows["loan_id"].n_unique(), "loan")
+            when = f" in {len(parts)} closes" if len(parts) > 1 else ""
+            at_stake = currency.text(int(rows["amount"].abs().sum()))
+            text = f"{loans}{when}, with {at_stake} at stake. {message}. {largest(rows, currency.text)}"
+            yield Finding(code, text, rows)
 
 
-def notes_on_counts(figures: Figures) -> Iterator[Finding]:
+def capped_allowances(tape: Tape, policy: Policy) -> Iterator[Finding]:
+    """For a valuation with no book. A close finds the same as it values each loan."""
+    loans = pl.concat(
+        rows_of(portfolio.frame, amount=pl.Series(measure(portfolio).beyond_cap)).filter(
+            pl.col("amount") != 0
+        )
+        for portfolio in portfolios(tape.rows, tape.as_of, policy)
+    )
+    return warnings_of([{Code.ALLOWANCE_CAPPED: loans} if loans.height else {}], policy.money)
+
+
+def notes_on_figures(figures: Figures, currency: Currency) -> Iterator[Finding]:
     notes = (
         (Code.TAKEN_ON, figures.taken_on, "taken on from before the book opened, with no effect on profit"),
         (
@@ -90,3 +173,12 @@ def notes_on_counts(figures: Figures) -> Iterator[Finding]:
     for code, count, what in notes:
         if count:
             yield Finding(code, f"{counted(count, 'loan was', 'loans were')} {what}.")
+    if any(figures.cash.values()):
+        known, stated, inferred = (
+            currency.text(figures.cash[level]) for level in ("known", "stated", "inferred")
+        )
+        yield Finding(
+            Code.CASH_EVIDENCE,
+            f"Cash in and out: {known} known from transactions, {stated} stated by running totals, "
+            f"and {inferred} inferred from balances.",
+        )

@@ -36,6 +36,10 @@ class Account(IntEnum):
     TIME_EFFECT = 23
     REVALUATION = 24
     DYNAMIC_EXPENSE = 25
+    MODIFICATION = 26
+    DERECOGNITION = 27
+    DEFERRED_FEES = 28
+    RENUMBERING = 29
 
     @property
     def key(self) -> str:
@@ -64,9 +68,15 @@ STANDARD_CHART = {
     Account.ALLOWANCE: ChartLine("loans.allowance", "1290", "Loans: loss allowance", "asset"),
     Account.OVERLAY: ChartLine("loans.overlay", "1295", "Management overlay", "asset"),
     Account.OTHER_ASSETS: ChartLine("other_assets", "1900", "Other assets", "asset"),
+    Account.RENUMBERING: ChartLine(
+        "lossbook.renumbering", "lossbook.1990", "Loans moving to a new id (clearing)", "asset"
+    ),
     Account.FUNDING: ChartLine("funding", "2000", "Funding from the general ledger", "liability"),
     Account.DEPOSITS: ChartLine("deposits", "2100", "Deposits", "liability"),
     Account.CREDIT_BALANCES: ChartLine("credit_balances", "2200", "Credit balances on loans", "liability"),
+    Account.DEFERRED_FEES: ChartLine(
+        "lossbook.deferred_fees", "lossbook.2250", "Fees received in advance", "liability"
+    ),
     Account.UNDRAWN_PROVISION: ChartLine(
         "undrawn_provision", "2300", "Provision for undrawn amounts", "liability"
     ),
@@ -84,6 +94,12 @@ STANDARD_CHART = {
     Account.ORIGINATION_REVENUE: ChartLine("origination_revenue", "4100", "Revenues", "revenue"),
     Account.DP_REVENUE: ChartLine("dp_revenue", "4200", "Revenues from DP", "revenue"),
     Account.RECOVERIES: ChartLine("recoveries", "4300", "Recoveries", "revenue"),
+    Account.MODIFICATION: ChartLine(
+        "lossbook.modification", "lossbook.4400", "Gains and losses on modification", "revenue"
+    ),
+    Account.DERECOGNITION: ChartLine(
+        "lossbook.derecognition", "lossbook.4500", "Gains and losses on derecognition", "revenue"
+    ),
     Account.LOAN_LOSS_PROVISION: ChartLine("loan_loss_provision", "5000", "Loan Loss Provision", "expense"),
     Account.TIME_EFFECT: ChartLine("time_effect", "5100", "Expenses (time effect)", "expense"),
     Account.REVALUATION: ChartLine("revaluation", "5200", "Revaluation", "expense"),
@@ -100,6 +116,7 @@ class Balance(StrEnum):
     ALLOWANCE = "loans.allowance"
     UNDRAWN_PROVISION = "undrawn_provision"
     CREDIT_BALANCES = "credit_balances"
+    DEFERRED_FEES = "lossbook.deferred_fees"
 
     @property
     def account(self) -> Account:
@@ -108,11 +125,15 @@ class Balance(StrEnum):
     @property
     def sign(self) -> int:
         """1 where a positive balance is a debit, and −1 where it is a credit."""
-        return 1 if self in (Balance.PRINCIPAL, Balance.ACCRUED_INTEREST, Balance.VALUE_ADJUSTMENT) else -1
+        return 1 if self in GROSS else -1
+
+
+# The parts of the gross carrying amount.
+GROSS = (Balance.PRINCIPAL, Balance.ACCRUED_INTEREST, Balance.VALUE_ADJUSTMENT)
 
 
 class Movement(IntEnum):
-    """Why an entry was made, in the order of the close."""
+    """Why an entry was made."""
 
     TAKE_ON = 1
     ORIGINATION = 2
@@ -128,6 +149,12 @@ class Movement(IntEnum):
     DYNAMIC_FUND = 12
     RECLASSIFICATION = 13
     MANUAL = 14
+    CORRECTION = 15
+    RENUMBERING = 16
+    PURCHASE = 17
+    MODIFICATION = 18
+    SALE = 19
+    CANCELLATION = 20
 
     @property
     def key(self) -> str:

@@ -7,6 +7,7 @@ import polars as pl
 from ledger.core.fields import (
     AMOUNT,
     DATE,
+    FLAG,
     INTEREST_RATE,
     PROBABILITY,
     SIGNED_AMOUNT,
@@ -19,7 +20,13 @@ from ledger.core.stage import Stage
 LONGEST_TERM_MONTHS = 1200
 PERIOD_MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 
-# A change in one of these is a `repayment` movement.
+
+def _added(**fields: Field) -> dict[str, Field]:
+    """Columns that release 1.0 did not read. An older tape may use a like header for something else."""
+    return {name: replace(field, exact_name=True) for name, field in fields.items()}
+
+
+# A change in one of these is a `repayment` or a `modification` movement.
 TERM_FIELDS = {
     "principal": AMOUNT,
     "rate": INTEREST_RATE,
@@ -33,7 +40,21 @@ TERM_FIELDS = {
     "fee": SIGNED_AMOUNT,
     "eir": INTEREST_RATE,
     "undrawn": AMOUNT,
+    **_added(capitalising=FLAG),
 }
+
+# These say what happened to a loan, or how to read a change in it.
+EVENT_FIELDS = _added(
+    rate_type=Field(Holds.TEXT, choices=("floating", "fixed")),
+    reset_on=DATE,
+    acquired_on=DATE,
+    purchase_price=AMOUNT,
+    credit_impaired=FLAG,
+    sale_price=AMOUNT,
+    previous_id=TEXT,
+    interest_waived=AMOUNT,
+)
+ENDINGS = ("repaid", "written_off", "sold", "cancelled")
 
 # A change in one of these is a `credit_risk` movement.
 RISK_FIELDS = {
@@ -48,8 +69,9 @@ RISK_FIELDS = {
     "days_past_due": Field(Holds.COUNT, lowest=0, highest=36_600, unit="days"),
     "default_date": DATE,
     "security": Field(Holds.TEXT, choices=("none", "guarantee", "collateral")),
-    "status": Field(Holds.TEXT, choices=("performing", "defaulted", "repaid", "written_off")),
+    "status": Field(Holds.TEXT, choices=("performing", "defaulted", *ENDINGS)),
     "past_recovery": PROBABILITY,
+    **_added(modified_on=DATE, forborne=FLAG, cancellable=FLAG, recovery_date=DATE),
 }
 
 CAPITAL_FIELDS = {
@@ -73,6 +95,7 @@ TAPE_FIELDS = {
     **TERM_FIELDS,
     **RISK_FIELDS,
     **CAPITAL_FIELDS,
+    **EVENT_FIELDS,
 }
 
 _COVARIATE = "covariate."
@@ -100,7 +123,12 @@ LOAN_SCHEMA = {
     **{name: field.dtype for name, field in TAPE_FIELDS.items() if name not in ("as_of", "currency")},
 }
 
-FINISHED = pl.col("status").is_in(["repaid", "written_off"]).fill_null(False)
+
+def is_set(flag: str) -> pl.Expr:
+    return pl.col(flag).eq_missing("yes")
+
+
+FINISHED = pl.col("status").is_in(ENDINGS).fill_null(False)
 OWED = pl.when(FINISHED).then(0).otherwise(pl.col("balance").fill_null(0).clip(lower_bound=0))
 COMMITTED = pl.when(FINISHED).then(0).otherwise(pl.col("undrawn").fill_null(0))
 LIVE = (OWED > 0) | (COMMITTED > 0)
@@ -110,6 +138,5 @@ _DEFAULT_FLAGGED = (pl.col("stage") == Stage.DEFAULTED) | (
 # A loan flagged as in default may still be paying, but only its days past due can show that.
 IN_ARREARS = (pl.col("status") == "defaulted") | (pl.col("days_past_due") > 0).fill_null(_DEFAULT_FLAGGED)
 REVOLVING = pl.col("repayment").eq_missing("revolving")
-HAS_TERMS = pl.all_horizontal(pl.col("principal", "rate", "start_date").is_not_null()) & (
-    (pl.col("term") > 0).fill_null(False) | pl.col("maturity_date").is_not_null() | REVOLVING
-)
+HAS_END = (pl.col("term") > 0).fill_null(False) | pl.col("maturity_date").is_not_null()
+HAS_TERMS = pl.all_horizontal(pl.col("principal", "rate", "start_date").is_not_null()) & (HAS_END | REVOLVING)

@@ -25,6 +25,10 @@ class LossbookError(Exception):
 class Refused(LossbookError):
     """The books refuse the request, or a check of them fails."""
 
+    def __init__(self, message: str = "", findings: Sequence[Finding] = ()) -> None:
+        super().__init__(message)
+        self._findings = findings
+
 
 class BadInput(LossbookError):
     """A file or an argument is wrong. `problems` has `file line column message` for each fault."""

@@ -37,6 +37,7 @@ class Field:
     unit: Literal["", "months", "days"] = ""  # may follow a whole number, as in "36 months"
     # Where a rate other than 0 is expected, as a fraction. Beyond it, percent or fraction is asked about.
     usual: tuple[float, float] = (0, 1)
+    exact_name: bool = False  # its header must be its own name, with the same spacing and punctuation
 
     @property
     def dtype(self) -> pl.DataType:
@@ -48,6 +49,7 @@ Layout = Mapping[str, Field]
 TEXT = Field(Holds.TEXT)
 DATE = Field(Holds.DATE)
 NUMBER = Field(Holds.NUMBER)
+FLAG = Field(Holds.TEXT, choices=("yes", "no"))
 AMOUNT = Field(Holds.MONEY, lowest=0)
 SIGNED_AMOUNT = Field(Holds.MONEY)
 PROBABILITY = Field(Holds.RATE, lowest=0, highest=1)

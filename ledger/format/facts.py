@@ -55,6 +55,14 @@ class TapeFacts:
 
 
 @dataclass(frozen=True)
+class TransactionFacts:
+    name: str
+    digest: str
+    rows: int
+    parts: Mapping[str, str]  # by the number of a page, the key of the document that holds those of its loans
+
+
+@dataclass(frozen=True)
 class Figures:
     """Counts and sums over the loans of a chunk, or of a whole close. Amounts are in minor units."""
 
@@ -69,6 +77,8 @@ class Figures:
     # Of defaulted loans, by age band, security and the name of the sum.
     defaults: Mapping[tuple[int, str, str], int] = field(default_factory=dict)
     capital: Mapping[str, int] = field(default_factory=dict)
+    # Each loan's net cash without its sign, summed by the evidence for it: known, stated or inferred.
+    cash: Mapping[str, int] = field(default_factory=dict)
 
     def flat(self) -> dict[str, int]:
         """As stored: one name for each figure, with dots between its parts."""
@@ -83,15 +93,15 @@ class Figures:
 
     @classmethod
     def from_flat(cls, flat: Mapping[str, int]) -> "Figures":
-        found: dict[str, Any] = {"scenario": {}, "defaults": {}, "capital": {}}
+        found: dict[str, Any] = {"scenario": {}, "defaults": {}, "capital": {}, "cash": {}}
         for name, figure in flat.items():
             match name.split("."):
                 case ["scenario", stage, *scenario]:
                     found["scenario"][int(stage), ".".join(scenario)] = figure
                 case ["defaults", band, security, amount]:
                     found["defaults"][int(band), security, amount] = figure
-                case ["capital", item]:
-                    found["capital"][item] = figure
+                case [("capital" | "cash") as group, item]:
+                    found[group][item] = figure
                 case _:
                     found[name] = figure
         return cls(**found)
@@ -167,6 +177,9 @@ class CloseFacts:
     figures: Figures
     warnings: Sequence[str]
     fund: FundFacts | None = None
+    rules_version: int = 1  # of the measurement rules; release 1.0 did not record it
+    transactions: TransactionFacts | None = None
+    exceptions: str | None = None  # the key of a document, with a row for each warning and loan
 
 
 @dataclass(frozen=True)
@@ -179,6 +192,15 @@ class Facts:
     @property
     def source(self) -> TapeFacts | JournalFacts | None:
         return self.close.tape if self.close else self.journal
+
+    @property
+    def documents(self) -> list[str]:
+        """The keys of all that the batch cites. Each is a digest, so the seal covers them."""
+        cited = self.policy.documents if self.policy else []
+        if close := self.close:
+            cited += close.transactions.parts.values() if close.transactions else ()
+            cited += [close.exceptions] if close.exceptions else ()
+        return cited
 
     def to_json(self) -> str:
         """A close's facts stand beside the others, and not under a key of their own."""
@@ -205,6 +227,7 @@ def _close(stored: dict[str, Any]) -> CloseFacts:
         "tape": TapeFacts(**stored["tape"]),
         "figures": Figures.from_flat(stored["figures"]),
         "fund": _fund(stored["fund"]) if "fund" in stored else None,
+        "transactions": TransactionFacts(**stored["transactions"]) if "transactions" in stored else None,
     }
     return CloseFacts(
         **{one.name: stored[one.name] for one in fields(CloseFacts) if one.name in stored} | typed

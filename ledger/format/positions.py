@@ -6,8 +6,9 @@ from ledger.core.accounts import Balance
 from ledger.format.page import CARRIED
 
 POSITION_KEYS = ("segment", "grade", "stage")
-POSITION_AMOUNTS = {balance.name.lower(): balance.value for balance in Balance} | {
-    "floor_top_up": "floor_top_up"
+POSITION_AMOUNTS = {
+    **{balance.name.lower(): balance.value for balance in Balance if balance != Balance.DEFERRED_FEES},
+    "floor_top_up": "floor_top_up",
 }
 
 

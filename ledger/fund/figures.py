@@ -38,9 +38,7 @@ def _flows(totals: pl.DataFrame, specific: pl.Expr) -> pl.DataFrame:
     A write-off counts as a specific provision in any stage.
     """
     charged = -_credited(Account.LOAN_LOSS_PROVISION, Account.DP_REVENUE)
-    written_off = _credited(Account.PRINCIPAL, Account.ACCRUED_INTEREST) * (
-        pl.col("debit") == Account.ALLOWANCE
-    )
+    written_off = -_credited(Account.ALLOWANCE) * (pl.col("movement") == Movement.WRITE_OFF)
     recovered = _credited(Account.RECOVERIES)
     taken_on = -_credited(Account.PRINCIPAL) * (pl.col("movement") == Movement.TAKE_ON)
     return totals.select(

@@ -39,6 +39,7 @@ JOURNAL_LAYOUT: Layout = {
 # The values are the advice for a user who posts to one.
 KEPT_BY_THE_CLOSE = {
     **{balance.account: "Correct the tape, or post an adjustment to loans.overlay." for balance in Balance},
+    Account.RENUMBERING: "Give previous_id on the tape.",
     **dict.fromkeys(
         (Account.DYNAMIC_FUND_LIABILITY, Account.DYNAMIC_FUND_CAPITAL),
         "Set opening_balance or capital_share under [dynamic] in the policy.",

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ledger.core.columns import completed
-from valuation.arrays import Bools, Floats, Ints
+from valuation.arrays import Bools, Dates, Floats, Ints
 
 
 def _in_use(one: pl.DataFrame, other: pl.DataFrame, columns: Iterable[str]) -> list[str]:
@@ -36,6 +36,20 @@ def replaced(frame: pl.DataFrame, chosen: Bools, rows: pl.DataFrame) -> pl.DataF
         return rows
     places = np.where(chosen, frame.height + np.cumsum(chosen) - 1, np.arange(frame.height))
     return pl.concat([frame, rows])[places]
+
+
+def scattered(frame: pl.DataFrame, chosen: Bools, cells: pl.DataFrame) -> pl.DataFrame:
+    """`frame`, with the columns of `cells` in the chosen rows."""
+    return frame.with_columns(replaced(frame.select(cells.columns), chosen, cells))
+
+
+def dates(frame: pl.DataFrame, column: str) -> Dates:
+    """With NaT for an empty cell, which is neither before nor after any date."""
+    return frame[column].to_numpy()
+
+
+def given(frame: pl.DataFrame, column: str) -> Bools:
+    return frame[column].is_not_null().to_numpy()
 
 
 def emptied(column: pl.Series, chosen: Bools) -> pl.Series:

@@ -9,14 +9,13 @@ from ledger.core.accounts import Balance
 from ledger.core.columns import COMMITTED, HAS_TERMS, IN_ARREARS, OWED, REVOLVING, completed
 from ledger.core.stage import Stage
 from ledger.format.page import STATE_SCHEMA
-from ledger.measurement.frames import flags, floats
-from ledger.measurement.methods.amortised_cost import spread_for
-from ledger.measurement.portfolio import Portfolio, loans_of, same_date
+from ledger.measurement.frames import flags, floats, ints, scattered
+from ledger.measurement.methods.amortised_cost import deferring
+from ledger.measurement.portfolio import Portfolio, current_interest, same_date
 from ledger.measurement.rounding import to_minor
-from ledger.measurement.staging import staged
+from ledger.measurement.staging import staged, weighted_pds
 from ledger.policy import Policy
-from valuation.arrays import Floats, Ints
-from valuation.contracts.accrual import accrued_interest
+from valuation.arrays import Ints, ratio
 
 
 def as_first_lent(loans: pl.DataFrame) -> pl.DataFrame:
@@ -45,41 +44,52 @@ def on_start_dates(loans: pl.DataFrame, as_of: date, policy: Policy) -> Portfoli
 
 def with_history(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
     """Tape rows that the book does not carry, with what their origination fixes for life."""
-    overdue = np.maximum(accrued_beyond_period(loans, as_of, policy, among=IN_ARREARS), 0)
-    return completed(loans, STATE_SCHEMA).with_columns(
+    beyond = accrued_beyond_period(loans, as_of, policy, among=IN_ARREARS)
+    loans = completed(loans, STATE_SCHEMA)
+    first = risk_at_origination(loans, as_of, policy)
+    return with_fees(loans, as_of, policy).with_columns(
+        *(loans[column.name].fill_null(column) for column in first),
         booked_segment="segment",
         lent_on="start_date",
-        first_pd=pl.col("first_pd").fill_null(pd_at_origination(loans, as_of, policy)),
         first_grade=pl.coalesce("first_grade", "origination_grade", "grade"),
-        eir_spread=pl.Series(eir_spread(loans, as_of, policy)),
-        overdue_interest=pl.Series(overdue),
+        overdue_interest=pl.Series(np.maximum(beyond, 0)),
     )
 
 
-def pd_at_origination(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.Series:
-    return pl.Series(Portfolio.at(as_first_lent(loans), as_of, policy).pd.within_a_year()).fill_nan(None)
+def risk_at_origination(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
+    first = as_first_lent(loans)
+    one_year, lifetime = weighted_pds(on_start_dates(first, as_of, policy))
+    return pl.DataFrame({"first_pd": one_year, "first_lifetime_pd": lifetime})
 
 
 def accrued_beyond_period(
     loans: pl.DataFrame, as_of: date, policy: Policy, among: pl.Expr | bool = True
 ) -> Ints:
     """The tape's accrued interest less the current period's, where it gives one for a loan with a balance."""
-    beyond = np.zeros(loans.height, dtype=np.int64)
-    if loans["accrued_interest"].count():
-        shown = flags(loans, (OWED > 0) & pl.col("accrued_interest").is_not_null() & among)
-        owing = loans.filter(shown)
-        current = to_minor(accrued_interest(loans_of(owing, same_date(as_of, owing.height), policy)))
-        beyond[shown] = owing["accrued_interest"].to_numpy() - current
-    return beyond
+    if not loans["accrued_interest"].count():
+        return np.zeros(loans.height, dtype=np.int64)
+    shown = flags(loans, (OWED > 0) & pl.col("accrued_interest").is_not_null() & among)
+    current = current_interest(loans, shown, same_date(as_of, loans.height), policy)
+    return (ints(loans, "accrued_interest") - current) * shown
 
 
-def eir_spread(loans: pl.DataFrame, as_of: date, policy: Policy) -> Floats:
-    spread = loans.select((pl.col("eir") - pl.col("rate")).fill_null(0)).to_series().to_numpy().copy()
-    from_fee = flags(loans, HAS_TERMS & pl.col("eir").is_null() & (pl.col("fee") != 0))
-    if from_fee.any():
-        first = on_start_dates(as_first_lent(loans.filter(from_fee)), as_of, policy)
-        spread[from_fee] = spread_for(first, floats(first.frame, "fee"))
-    return spread
+def with_fees(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
+    """A term loan's fee is shared between what is drawn and what is not (IFRS 9.B5.4.2)."""
+    stated = pl.when(~REVOLVING).then(pl.col("eir") - pl.col("rate"))
+    loans = loans.with_columns(eir_spread=stated.fill_null(0))
+    from_fee = flags(loans, HAS_TERMS & stated.is_null() & (pl.col("fee") != 0))
+    if not from_fee.any():
+        return loans
+    first = on_start_dates(as_first_lent(loans.filter(from_fee)), as_of, policy)
+    fee = ints(first.frame, "fee")
+    undrawn = undrawn_share(first.frame, fee)
+    terms = deferring(first, (fee - undrawn).astype(np.float64)).with_columns(commitment_fee=undrawn)
+    return scattered(loans, from_fee, terms)
+
+
+def undrawn_share(loans: pl.DataFrame, fee: Ints) -> Ints:
+    undrawn = floats(loans, "undrawn") * ~flags(loans, REVOLVING)
+    return to_minor(fee * ratio(undrawn, undrawn + floats(loans, "balance")))
 
 
 def first_sight(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
@@ -94,8 +104,7 @@ def as_booked(page: pl.DataFrame, as_of: date, policy: Policy) -> Portfolio:
     frame = page.with_columns(
         balance=Balance.PRINCIPAL.value,
         undrawn=COMMITTED,
-        accrued_interest=pl.when(defaulted)
-        .then(Balance.ACCRUED_INTEREST.value)
-        .otherwise("accrued_interest"),
+        accrued_interest=Balance.ACCRUED_INTEREST.value,
+        held_adjustment=pl.when(defaulted).then(Balance.VALUE_ADJUSTMENT.value).otherwise("held_adjustment"),
     )
     return Portfolio.at(frame, as_of, policy)

@@ -1,16 +1,19 @@
 """Values a portfolio: picks the model for each loan, weighs the scenarios and rounds the balances."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from ledger.core.accounts import Balance
+from ledger.core.columns import is_set
 from ledger.core.stage import Stage
-from ledger.measurement.frames import floats
-from ledger.measurement.methods import defaulted, loss_rates, method_of
-from ledger.measurement.methods.method import Method, Values, Working
+from ledger.measurement.frames import flags, floats, given, ints
+from ledger.measurement.methods import credit_impaired, defaulted, loss_rates, method_of
+from ledger.measurement.methods.amortised_cost import value_adjustment
+from ledger.measurement.methods.method import Method, Working
 from ledger.measurement.methods.pool import POOL
 from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
@@ -22,58 +25,94 @@ class Measured:
     balances: dict[Balance, Ints]  # the allowance is before any regulatory floor
     floor_top_up: Ints
     by_scenario: dict[str, Ints]  # the allowance under each alone
+    beyond_cap: Ints  # what the model would provide beyond the gross carrying amount
+
+
+class _Figures(NamedTuple):
+    """In minor units, not yet rounded."""
+
+    adjustment: Floats
+    allowance: Floats
+    beyond_cap: Floats
 
 
 def measure(portfolio: Portfolio) -> Measured:
-    alone = _values_by_scenario(portfolio)
-    adjustment, allowance = _weighted(alone)
-    loan_ids = portfolio.frame["loan_id"]
-    rounded = to_minor(allowance, loan_ids)
+    alone, frame = _figures_by_scenario(portfolio), portfolio.frame
+    loan_ids = frame["loan_id"]
+    adjustment, allowance, beyond_cap = (to_minor(figures, loan_ids) for figures in _weighted(alone))
+    principal, accrued = to_minor(portfolio.loans.balance), to_minor(portfolio.accrued_interest, loan_ids)
+    deferred = np.zeros_like(principal)
+    if method_of(portfolio.policy).amortised_cost:
+        # What was received beyond all that is owed is a liability, and no negative asset.
+        excess = np.maximum(-(principal + accrued + adjustment), 0)
+        adjustment += excess
+        deferred = ints(frame, "commitment_fee") + excess * ~given(frame, "held_adjustment")
+    gross = np.maximum(principal + accrued + adjustment, 0)
+    allowance = np.minimum(allowance, gross)
     balances = {
-        Balance.PRINCIPAL: to_minor(portfolio.loans.balance),
-        Balance.ACCRUED_INTEREST: to_minor(portfolio.accrued_interest, loan_ids),
-        Balance.VALUE_ADJUSTMENT: to_minor(adjustment, loan_ids),
-        Balance.ALLOWANCE: rounded,
+        Balance.PRINCIPAL: principal,
+        Balance.ACCRUED_INTEREST: accrued,
+        Balance.VALUE_ADJUSTMENT: adjustment,
+        Balance.DEFERRED_FEES: deferred,
+        Balance.ALLOWANCE: allowance,
         Balance.UNDRAWN_PROVISION: _undrawn_provision(portfolio),
     }
-    top_up = np.maximum(to_minor(defaulted.floor(portfolio)) - rounded, 0)
-    by_scenario = {
-        name: to_minor(values.allowance, loan_ids) for name, (_, values) in alone.items() if name is not None
-    }
-    return Measured(balances, top_up, by_scenario)
+    floor = np.minimum(to_minor(defaulted.floor(portfolio)), gross)
+    by_scenario = {name: to_minor(one.allowance, loan_ids) for name, (_, one) in alone.items() if name}
+    return Measured(balances, np.maximum(floor - allowance, 0) * (floor > 0), by_scenario, beyond_cap)
+
+
+def amortised_cost(portfolio: Portfolio) -> tuple[Floats, Floats]:
+    """The gross carrying amount and the allowance, before rounding and before any floor."""
+    figures = _weighted(_figures_by_scenario(portfolio))
+    return portfolio.exposure + figures.adjustment, figures.allowance
 
 
 def models(portfolio: Portfolio) -> Iterator[tuple[Bools, Method]]:
     """Which performing loans each model values."""
-    performing = portfolio.stage != Stage.DEFAULTED
-    revolving = portfolio.revolving
-    for loans, method in ((~revolving, method_of(portfolio.policy)), (revolving, POOL)):
+    performing, method = portfolio.stage != Stage.DEFAULTED, method_of(portfolio.policy)
+    pooled = portfolio.revolving & (not method.values_revolving)
+    for loans, model in ((~pooled, method), (pooled, POOL)):
         if (loans & performing).any():
-            yield loans & performing, method
+            yield loans & performing, model
 
 
-def _values_by_scenario(portfolio: Portfolio) -> dict[str | None, tuple[float, Values]]:
-    return {one.scenario: (weight, _values(one)) for weight, one in portfolio.scenarios()}
+def at_credit_adjusted_rate(portfolio: Portfolio) -> Bools:
+    """The loans that are POCI."""
+    method = method_of(portfolio.policy)
+    return given(portfolio.frame, "impaired_on") & (method.amortised_cost and not method.us_gaap)
 
 
-def _weighted(alone: dict[str | None, tuple[float, Values]]) -> Values:
+def _figures_by_scenario(portfolio: Portfolio) -> dict[str | None, tuple[float, _Figures]]:
+    return {one.scenario: (weight, _figures(one)) for weight, one in portfolio.scenarios()}
+
+
+def _weighted(alone: dict[str | None, tuple[float, _Figures]]) -> _Figures:
     """Weighs differences from the first scenario, so that a figure which none changes stays exact."""
-    (_, first), *others = ((weight, np.array(values)) for weight, values in alone.values())
-    return Values(*(first + sum(weight * (values - first) for weight, values in others)))
+    (_, first), *others = ((weight, np.array(figures)) for weight, figures in alone.values())
+    return _Figures(*(first + sum(weight * (figures - first) for weight, figures in others)))
 
 
-def _values(portfolio: Portfolio) -> Values:
-    exposure = np.maximum(portfolio.exposure, 0)
+def _figures(portfolio: Portfolio) -> _Figures:
     adjustment, allowance = np.zeros(len(portfolio)), np.zeros(len(portfolio))
     for loans, method in models(portfolio):
         adjustment[loans], allowance[loans] = method.value(portfolio.where(loans))
-    rate = loss_rates.stated_loss_rate(portfolio)
-    in_default = (portfolio.stage == Stage.DEFAULTED) & np.isnan(rate)
-    if in_default.any():
-        loans_in_default = portfolio.where(in_default)
-        rate[in_default] = defaulted.loss_rate(loans_in_default)
-        rate[in_default] += (1 - rate[in_default]) * _lost_to_waiting(loans_in_default)
-    return Values(adjustment, np.where(in_default | ~np.isnan(rate), rate * exposure, allowance))
+    if method_of(portfolio.policy).amortised_cost:
+        adjustment = value_adjustment(portfolio)
+    rate, in_default = loss_rates.stated_loss_rate(portfolio), portfolio.stage == Stage.DEFAULTED
+    if (modelled := in_default & np.isnan(rate)).any():
+        loans_in_default = portfolio.where(modelled)
+        rate[modelled] = defaulted.loss_rate(loans_in_default)
+        rate[modelled] += (1 - rate[modelled]) * _lost_to_waiting(loans_in_default)
+    allowance = np.where(in_default | ~np.isnan(rate), rate * np.maximum(portfolio.exposure, 0), allowance)
+    gross = np.maximum(portfolio.exposure + adjustment, 0)
+    # IFRS 9.B5.5.33: gross less the recoveries. A PCD loan's is on what is owed (ASC 326-20-30-14).
+    on_gross = in_default & ~given(portfolio.frame, "impaired_on")
+    allowance = np.where(on_gross, np.clip(allowance + adjustment, 0, gross), allowance)
+    if (impaired := at_credit_adjusted_rate(portfolio)).any():
+        adjustment[impaired], allowance[impaired] = credit_impaired.values(portfolio.where(impaired))
+    beyond_cap = np.maximum(allowance - gross, 0) * ~impaired
+    return _Figures(adjustment, allowance - beyond_cap, beyond_cap)
 
 
 def _lost_to_waiting(in_default: Portfolio) -> Floats:
@@ -82,19 +121,24 @@ def _lost_to_waiting(in_default: Portfolio) -> Floats:
     return 1 - discount(in_default) if discount else np.zeros(len(in_default))
 
 
+def _committed(portfolio: Portfolio) -> Bools:
+    """ASC 326-20-30-11 allows no provision on what the lender can withdraw without notice."""
+    exempt = is_set("cancellable") & method_of(portfolio.policy).us_gaap
+    return flags(portfolio.frame, (pl.col("undrawn") > 0) & ~exempt)
+
+
 def _undrawn_provision(portfolio: Portfolio) -> Ints:
     """The allowance that the share expected to be drawn would carry, on the loan's own terms."""
-    committed = floats(portfolio.frame, "undrawn") > 0
     provision = np.zeros(len(portfolio), dtype=np.int64)
-    if committed.any():
+    if portfolio.frame["undrawn"].sum() and (committed := _committed(portfolio)).any():
         loans = portfolio.where(committed)
-        drawn = floats(loans.frame, "undrawn") * loans.parameter("ccf").values()
-        as_drawn = loans.frame.with_columns(
-            balance=drawn, undrawn=0, accrued_interest=0, overdue_interest=0, instalment=0
+        nothing = ("undrawn", "instalment", "accrued_interest", "held_adjustment")
+        as_drawn = loans.with_columns(
+            balance=floats(loans.frame, "undrawn") * loans.parameter("ccf").values(),
+            impaired_on=pl.lit(None, pl.Date),
+            **dict.fromkeys((*nothing, "overdue_principal", "overdue_interest", "interest_offset"), 0),
         )
-        provision[committed] = to_minor(
-            _weighted(_values_by_scenario(replace(loans, frame=as_drawn))).allowance
-        )
+        provision[committed] = to_minor(amortised_cost(as_drawn)[1])
     return provision
 
 
@@ -106,13 +150,13 @@ def lacking(portfolio: Portfolio) -> dict[str, Bools]:
         if needed.any() and (missing := needed & loans.parameter(name).missing()).any():
             found[name] = found.get(name, missing) | missing
 
-    need(portfolio, "ccf", floats(portfolio.frame, "undrawn") > 0)
+    need(portfolio, "ccf", _committed(portfolio))
     for _, scenario in portfolio.scenarios():
         modelled = np.isnan(loss_rates.stated_loss_rate(scenario))
         for loans, method in models(scenario):
             for name in method.needs:
                 need(scenario, name, loans & modelled)
-        need(scenario, "paydown", scenario.revolving & (scenario.stage != Stage.DEFAULTED) & modelled)
+            need(scenario, "paydown", loans & modelled & scenario.revolving & (method is POOL))
         for name in defaulted.needs(portfolio.policy):
             need(scenario, name, (scenario.stage == Stage.DEFAULTED) & modelled)
     if (unable := defaulted.lacks_inputs(portfolio)).any():
@@ -137,6 +181,21 @@ def working(loan: Portfolio) -> Working:
 
 
 def _working(loan: Portfolio) -> Working:
+    if at_credit_adjusted_rate(loan)[0]:
+        return credit_impaired.working(loan)
+    worked, figures = _of_the_model(loan), _figures(loan)
+    rest = figures.allowance[0] - worked.terms["allowance"].sum()
+    if abs(rest) < 0.5:
+        return worked
+    row = pl.DataFrame({"value_adjustment": figures.adjustment, "allowance": rest})
+    formula = f"{worked.formula}, and at most the gross carrying amount"
+    if not figures.beyond_cap[0]:
+        formula = f"{worked.formula}, plus the value adjustment, and at least 0 (IFRS 9.B5.5.33)"
+    terms = pl.concat([worked.terms, row], how="diagonal")
+    return Working(formula, terms, (*worked.money, "value_adjustment"))
+
+
+def _of_the_model(loan: Portfolio) -> Working:
     if not np.isnan(loss_rates.stated_loss_rate(loan)[0]):
         return loss_rates.working(loan)
     if loan.stage[0] == Stage.DEFAULTED:

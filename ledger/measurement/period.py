@@ -1,7 +1,7 @@
 """The period that a close covers, and the policies in force in it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import polars as pl
@@ -14,6 +14,9 @@ from ledger.policy.stored import has_policy, readable_policy
 from ledger.store.book import Store
 from valuation.arrays import Bools, Dates
 
+# Raised by a release that corrects how a carried loan is measured. Each close records it.
+RULES_VERSION = 2
+
 
 @dataclass(frozen=True)
 class Period:
@@ -22,6 +25,11 @@ class Period:
     policy: Policy
     previous_close: date | None = None
     outgoing_policy: Policy | None = None  # that of the previous close, if it differs
+    rules_before: int = RULES_VERSION  # by which the previous close measured its loans
+
+    @property
+    def corrects(self) -> bool:
+        return self.rules_before < RULES_VERSION
 
     def followed_by(self, as_of: date) -> "Period":
         """The next period, under the same policy."""
@@ -45,9 +53,11 @@ def period_of(store: Store | None, as_of: date, policy: Policy) -> Period:
             f"The book opened on {opened}, but {policy.name} says {policy.opened}. That cannot change."
         )
     if has_policy(store, previous, policy):
-        return Period(previous.date, opened, policy).followed_by(as_of)
-    # If the old policy no longer validates, use the new one. Otherwise the book could never be closed again.
-    return Period(as_of, opened, policy, previous.date, readable_policy(store, previous) or policy)
+        period = Period(previous.date, opened, policy).followed_by(as_of)
+    else:
+        # If the old policy no longer validates, use the new one. Otherwise the book could never go on.
+        period = Period(as_of, opened, policy, previous.date, readable_policy(store, previous) or policy)
+    return replace(period, rules_before=previous.closed.rules_version)
 
 
 def _follows_the_market(policy: Policy) -> bool:

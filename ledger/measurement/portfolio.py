@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ledger.core.columns import LONGEST_TERM_MONTHS, PERIOD_MONTHS, REVOLVING
+from ledger.core.columns import LONGEST_TERM_MONTHS, PERIOD_MONTHS, REVOLVING, is_set
 from ledger.core.errors import BadInput
+from ledger.core.stage import Stage
 from ledger.measurement.frames import flags, floats, ints
 from ledger.measurement.parameters import Parameter
 from ledger.measurement.plans import plans_for
+from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from ledger.policy.curve_files import zero_curve
 from ledger.policy.risk import RiskSettings, Scenario
@@ -31,6 +34,10 @@ def _codes(column: pl.Series, codes: dict[str, int], default: int) -> Ints:
     return np.array([*codes.values(), default], dtype=np.int64).take(places)
 
 
+def _has(frame: pl.DataFrame, column: str) -> bool:
+    return column in frame and frame[column].count() > 0
+
+
 def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
     """The contracts of a frame of loans that all have terms, with amounts in minor units."""
     start = frame["start_date"].to_numpy()
@@ -45,7 +52,7 @@ def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
         maturity = np.where(plans.count > 0, plans.payments.date[plans.first + plans.count - 1], maturity)
     first_payment = frame["first_payment_date"].to_numpy()
     grid = Grid.of(start, first_payment, _codes(frame["frequency"], PERIOD_MONTHS, 1))
-    if "accrues_from" in frame and frame["accrues_from"].count():
+    if _has(frame, "accrues_from"):
         start = frame["accrues_from"].fill_null(frame["start_date"]).to_numpy()
     return Loans(
         balance=floats(frame, "balance"),
@@ -58,8 +65,19 @@ def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
         start=grid.position(start) if (start != grid.anchor).any() else np.zeros(frame.height),
         now=grid.position(on),
         maturity=grid.position(maturity),
+        capitalising=flags(frame, is_set("capitalising"))
+        if _has(frame, "capitalising")
+        else np.zeros(frame.height, np.bool_),
         plans=plans,
     )
+
+
+def current_interest(frame: pl.DataFrame, chosen: Bools, on: Dates, policy: Policy) -> Ints:
+    """Of the chosen loans, what the terms give for the running payment period, up to each one's date."""
+    interest = np.zeros(frame.height, dtype=np.int64)
+    if chosen.any():
+        interest[chosen] = to_minor(accrued_interest(loans_of(frame.filter(chosen), on[chosen], policy)))
+    return interest
 
 
 def same_date(day: date, count: int) -> Dates:
@@ -108,14 +126,26 @@ class Portfolio:
     @cached_property
     def loans(self) -> Loans:
         loans = loans_of(self.frame, self.on, self.policy)
-        return replace(loans, overdue_interest=floats(self.frame, "overdue_interest"))
+        owed = floats(self.frame, "overdue_interest") + floats(self.frame, "interest_offset")
+        return replace(loans, overdue_interest=owed)
+
+    @property
+    def effective_rate(self) -> Floats:
+        """Of one payment period."""
+        return self.loans.period_rate + floats(self.frame, "eir_spread") * self.loans.period_years
+
+    def with_columns(self, *columns: pl.Series | pl.Expr, **named: Any) -> "Portfolio":
+        return replace(self, frame=self.frame.with_columns(*columns, **named))
 
     @cached_property
     def accrued_interest(self) -> Floats:
-        """As the tape reports it; else the current period's, plus what is overdue."""
+        """As the tape reports it; else the current period's, plus what is overdue. None on non-accrual."""
         calculated = round_half_up(accrued_interest(self.loans)) + self.loans.overdue_interest
         reported = self.frame["accrued_interest"].to_numpy()
-        return np.where(np.isnan(reported), calculated, reported)
+        owed = np.where(np.isnan(reported), calculated, reported)
+        if self.policy.default.interest == "non_accrual":
+            return np.where(self.stage == Stage.DEFAULTED, np.minimum(owed, 0), owed)
+        return owed
 
     @property
     def exposure(self) -> Floats:

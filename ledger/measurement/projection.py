@@ -49,6 +49,7 @@ def projected(portfolio: Portfolio) -> Portfolio:
             amortisation=pl.when(is_today).then(0).otherwise(-pl.col("balance").diff()),
             accrued_interest=pl.when(is_today).then("accrued_interest"),
             overdue_interest=pl.when(is_today).then("overdue_interest").otherwise(0),
+            interest_offset=pl.when(is_today).then("interest_offset"),
             undrawn=pl.when(is_today).then("undrawn"),
         )
     )

@@ -8,7 +8,7 @@ from ledger.core.money import LARGEST_AMOUNT
 from valuation.arrays import Floats, Ints, round_half_up
 
 
-def to_minor(amounts: Floats, loan_ids: pl.Series | None = None) -> Ints:
+def to_minor(amounts: Floats | Ints, loan_ids: pl.Series | None = None) -> Ints:
     """Round calculated amounts, already in minor units, for the ledger."""
     bookable = np.abs(amounts) < LARGEST_AMOUNT
     if not bookable.all():

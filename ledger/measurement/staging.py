@@ -2,9 +2,12 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
+from ledger.core.columns import HAS_END, HAS_TERMS, is_set
 from ledger.core.stage import Stage
+from ledger.measurement.frames import flags
 from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
 from ledger.policy.risk import Staging
@@ -35,19 +38,45 @@ def default_signs(policy: Policy) -> pl.Expr:
     return pl.any_horizontal(test for test, _ in _default_rules(policy))
 
 
+def weighted_pds(portfolio: Portfolio) -> tuple[pl.Series, pl.Series]:
+    """The one-year PD, and the lifetime PD as a rate a year, each weighted over the scenarios.
+
+    The second is empty where it can only equal the first.
+    """
+    one_year, lifetime = np.zeros(len(portfolio)), np.zeros(len(portfolio))
+    cases = list(portfolio.scenarios())
+    varies = any(case.pd.ends for _, case in cases)
+    dated = flags(portfolio.frame, HAS_TERMS & HAS_END) if varies else np.zeros(len(portfolio), np.bool_)
+    years = np.ones(len(portfolio))
+    if dated.any():
+        loans = portfolio.where(dated).loans
+        years[dated] = np.maximum(loans.maturity - loans.now, 1) * loans.period_years
+    for weight, case in cases:
+        one_year += weight * case.pd.within_a_year()
+        if varies:
+            lifetime += weight * (1 - case.pd.survival(years[None, :])[0] ** (1 / years))
+    return pl.Series(one_year, nan_to_null=True), pl.Series(
+        np.where(dated, lifetime, np.nan), nan_to_null=True
+    )
+
+
 def _stage_2_rules(staging: Staging) -> list[Rule]:
-    pd, first_pd = pl.col("_pd"), pl.coalesce("origination_pd", "first_pd")
+    pd, first_pd, name = pl.col("_pd"), pl.coalesce("origination_pd", "first_pd"), "PD"
     low_risk = pl.col("grade").is_in(staging.low_risk_grades).fill_null(False)
     if staging.low_risk_pd is not None:
         low_risk |= (pd <= staging.low_risk_pd).fill_null(False)
 
+    if staging.pd_horizon == "lifetime":
+        pd, name = pl.coalesce("_lifetime_pd", pd), "lifetime PD"
+        first_pd = pl.coalesce("origination_pd", "first_lifetime_pd", "first_pd")
     rises: list[Rule] = []
     if staging.relative_pd is not None:
         risen = (pd > first_pd) & (pd + _ROUNDING >= first_pd * staging.relative_pd)
-        rises.append((risen, f"PD at least {staging.relative_pd:g} times that at origination"))
+        rises.append((risen, f"{name} at least {staging.relative_pd:g} times that at origination"))
     if staging.absolute_pd is not None:
         risen = pd - first_pd + _ROUNDING >= staging.absolute_pd
-        rises.append((risen, f"PD at least {staging.absolute_pd * 100:g} points above that at origination"))
+        points = f"{staging.absolute_pd * 100:g} points"
+        rises.append((risen, f"{name} at least {points} above that at origination"))
     if staging.pd_tests == "both" and len(rises) == 2:
         rises = [(rises[0][0] & rises[1][0], f"{rises[0][1]}, and {rises[1][1]}")]
     if staging.notches is not None:
@@ -70,13 +99,38 @@ def _on_probation(last_trigger: str, months: int, as_of: date) -> pl.Expr:
     return (pl.col(last_trigger).dt.offset_by(f"{months}mo") > as_of).fill_null(False) if months else _NEVER
 
 
+def _with_probations(loans: pl.DataFrame, as_of: date, staging: Staging) -> pl.DataFrame:
+    """Forbearance starts a probation, and arrears restart any that is running."""
+    if loans["forborne"].count():
+        granted = pl.max_horizontal("forborne_on", "modified_on").fill_null(as_of)
+        loans = loans.with_columns(
+            forborne_on=pl.when(is_set("forborne")).then(granted).otherwise("forborne_on")
+        )
+    if staging.restart_probation_days is None:
+        return loans
+    was, behind = pl.col("booked_stage"), staging.restart_probation_days <= _DAYS
+    arrears_began = pl.lit(as_of) - pl.duration(days=_DAYS)
+    probations = (
+        ("last_default_trigger", staging.default_probation_months, Stage.DEFAULTED),
+        ("last_stage_2_trigger", staging.probation_months, Stage.UNDERPERFORMING),
+        ("forborne_on", staging.forbearance_probation_months, Stage.UNDERPERFORMING),
+    )
+    return loans.with_columns(
+        pl.when(behind & (was >= stage) & (pl.col(start).dt.offset_by(f"{months}mo") > arrears_began))
+        .then(as_of)
+        .otherwise(start)
+        .alias(start)
+        for start, months, stage in probations
+    )
+
+
 def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy: Policy) -> pl.DataFrame:
-    """The loans with their stage on `as_of`, given the standing that they had at the previous close."""
+    """The loans with their stage on `as_of`, given the state that they had at the previous close."""
     staging = policy.staging
     if staging.relative_pd or staging.absolute_pd or staging.low_risk_pd is not None:
-        pd = Portfolio.at(loans, as_of, policy).pd.within_a_year()
-        loans = loans.with_columns(_pd=pl.Series(pd).fill_nan(None))
-    loans = loans.with_columns(
+        pd, lifetime_pd = weighted_pds(Portfolio.at(loans, as_of, policy))
+        loans = loans.with_columns(_pd=pd, _lifetime_pd=lifetime_pd)
+    loans = _with_probations(loans, as_of, staging).with_columns(
         _default=_first_reason(_default_rules(policy)), _stage_2=_first_reason(_stage_2_rules(staging))
     )
 
@@ -88,13 +142,17 @@ def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy
     probation = (was >= Stage.UNDERPERFORMING) & _on_probation(
         "last_stage_2_trigger", staging.probation_months, as_of
     )
+    forborne = _on_probation("forborne_on", staging.forbearance_probation_months, as_of)
+    impaired = pl.col("impaired_on").is_not_null()
     decisions = [
         (pl.col("status") == "written_off", pl.lit(Stage.DEFAULTED), pl.col("_default")),
         (override.is_not_null(), override, pl.lit("set on the tape")),
         (in_default, pl.lit(Stage.DEFAULTED), pl.col("_default")),
         (default_probation, pl.lit(Stage.DEFAULTED), pl.lit("on probation after default")),
         (risen, pl.lit(Stage.UNDERPERFORMING), pl.col("_stage_2")),
+        (forborne, pl.lit(Stage.UNDERPERFORMING), pl.lit("on probation after forbearance")),
         (probation, pl.lit(Stage.UNDERPERFORMING), pl.lit("on probation")),
+        (impaired, pl.lit(Stage.UNDERPERFORMING), pl.lit("credit-impaired when it was bought or lent")),
         (pl.lit(True), pl.lit(Stage.PERFORMING), pl.lit("no significant rise in credit risk")),
     ]
     stage = pl.coalesce(pl.when(test).then(stage) for test, stage, _ in decisions).cast(pl.Int64)
@@ -119,7 +177,7 @@ def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy
         last_stage_2_trigger=pl.when(triggered >= Stage.UNDERPERFORMING)
         .then(as_of)
         .otherwise("last_stage_2_trigger"),
-    ).drop("_pd", "_default", "_stage_2", strict=False)
+    ).drop("_pd", "_lifetime_pd", "_default", "_stage_2", strict=False)
 
 
 def _default_date(as_of: date, previous_close: date | None, policy: Policy) -> pl.Expr:

@@ -12,6 +12,7 @@ from ledger.measurement.measure import measure, models
 from ledger.measurement.methods import method_of
 from ledger.measurement.methods.economic import ECONOMIC, economic_terms
 from ledger.measurement.portfolio import Portfolio
+from ledger.measurement.purchases import with_purchases
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from valuation.arrays import Floats
@@ -27,7 +28,8 @@ def portfolios(
     """The loans that have a balance or a commitment, a part at a time. There is always a first part."""
     loans = completed(rows, LOAN_SCHEMA).filter(LIVE & HAS_TERMS)
     for start in range(0, max(loans.height, 1), size):
-        yield Portfolio.at(first_sight(loans.slice(start, size), as_of, policy), as_of, policy)
+        seen = first_sight(loans.slice(start, size), as_of, policy)
+        yield Portfolio.at(with_purchases(seen, as_of, policy), as_of, policy)
 
 
 def valued(portfolio: Portfolio) -> pl.DataFrame:

@@ -102,7 +102,7 @@ def basel_expected_loss(portfolio: Portfolio) -> int | None:
 def yearly_effects(variant: Variant, today: Portfolio, path: Portfolio) -> pl.DataFrame:
     path = variant.of(path)
     rows = path_of(path, valued(path))
-    # A loan treated as defaulted has no adjustment in which to defer its fee.
+    # A loan treated as defaulted follows no schedule, so its fee is shown as earned at once.
     deferred = METHODS[variant.method].amortised_cost and variant.least_stage < Stage.DEFAULTED
     fees = 0 if deferred else -int(to_minor(unearned_fee(today)).sum())
     day, as_of = pl.col("date").dt, today.as_of

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -10,12 +11,13 @@ from pydantic import Field, PrivateAttr, field_validator
 from ledger.core.accounts import ChartLine
 from ledger.core.errors import BadInput
 from ledger.core.money import Currency
+from ledger.findings import Code, Severity
 from ledger.policy.capital import CapitalSettings
 from ledger.policy.chart import AccountSettings, chart_of
 from ledger.policy.curves import RiskFree
 from ledger.policy.default import DefaultSettings
 from ledger.policy.fund import DynamicSettings
-from ledger.policy.reading import TapeSettings
+from ledger.policy.reading import FileSettings, TapeSettings
 from ledger.policy.risk import Ias39, Ifrs9, Pool, RiskSettings, Scenario, Staging
 from ledger.policy.section import AS_PATH, Attachment, Section, file_of
 
@@ -40,7 +42,9 @@ class Policy(Section):
     dynamic: DynamicSettings | None = None
     capital: CapitalSettings | None = None
     tape: TapeSettings = Field(default_factory=TapeSettings)
+    transactions: FileSettings = Field(default_factory=FileSettings)
     accounts: dict[str, AccountSettings] = {}
+    accept_warnings: list[str] = []
 
     _name: str = PrivateAttr("the policy")
     _text: str = PrivateAttr("")
@@ -51,6 +55,16 @@ class Policy(Section):
     def _makes_a_chart(cls, accounts: dict[str, AccountSettings]) -> dict[str, AccountSettings]:
         chart_of(accounts)
         return accounts
+
+    @field_validator("accept_warnings")
+    @classmethod
+    def _are_warnings(cls, codes: list[str]) -> list[str]:
+        known = [code.value for code in Code if code.severity == Severity.WARNING]
+        for code in codes:
+            if code not in known:
+                (nearest,) = get_close_matches(code, known, n=1, cutoff=0)
+                raise ValueError(f'"{code}" is not the code of a warning. Did you mean "{nearest}"?')
+        return codes
 
     @field_validator("scenarios")
     @classmethod

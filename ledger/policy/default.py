@@ -65,7 +65,7 @@ _AS_WRITTEN = PlainSerializer(lambda named: named if isinstance(named, str) else
 class DefaultSettings(Section):
     days_past_due: Annotated[Count, Field(ge=1)] = 90
     # Unset, it is "net" under IFRS 9 and IAS 39, and "gross" under the other methods.
-    interest: Literal["gross", "net", "suspended"] | None = None
+    interest: Literal["gross", "net", "suspended", "non_accrual"] | None = None
     source: Annotated[str | Attachment, PlainValidator(_source), _AS_WRITTEN] = "lgd"
     weighting: Literal["weighted", "unweighted"] = "weighted"
     curves_by: Annotated[str, Field(min_length=1)] = "security"

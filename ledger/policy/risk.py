@@ -82,12 +82,15 @@ class Staging(Section):
     relative_pd: Annotated[Number, Field(gt=1)] | None = None
     absolute_pd: Annotated[Share, Field(gt=0)] | None = None
     pd_tests: Literal["either", "both"] = "either"
+    pd_horizon: Literal["one_year", "lifetime"] = "one_year"
     notches: Annotated[Count, Field(ge=1)] | None = None
     grades: list[str] = []
     low_risk_pd: Share | None = None
     low_risk_grades: list[str] = []
     probation_months: Count = 0
     default_probation_months: Count = 0
+    forbearance_probation_months: Count = 24
+    restart_probation_days: Annotated[Count, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

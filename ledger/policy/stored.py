@@ -1,9 +1,6 @@
 """Stores a policy with a batch, and reads it back."""
 
-import io
 from functools import lru_cache, partial
-
-import polars as pl
 
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
@@ -14,7 +11,7 @@ from ledger.policy import Policy
 from ledger.policy.parse import parse_policy, settings_of
 from ledger.policy.section import Attachment
 from ledger.store.book import Store
-from ledger.store.documents import fetch_document, store_document
+from ledger.store.documents import fetch_document, fetch_table, store_document
 from ledger.store.pages import to_parquet
 from ledger.store.writer import BatchWriter
 
@@ -53,8 +50,7 @@ def policy_of(store: Store, batch: Batch | None = None) -> Policy:
     tables = {(file.path, file.kind): file.table for file in stored.files}
 
     def load(path: str, kind: str) -> Attachment:
-        content = fetch_document(store.connection, tables[path, kind])
-        return Attachment(path, kind, pl.read_parquet(io.BytesIO(content)))
+        return Attachment(path, kind, fetch_table(store.connection, tables[path, kind]))
 
     if stored not in store.parsed_policies:
         text = fetch_document(store.connection, stored.text).decode()

@@ -64,7 +64,7 @@ class Database:
             revision = schema.stored_revision(connection, self.name)
             if revision is None:
                 raise NoBooks(f"{self.name} holds no books yet. A first close makes one.")
-            if revision != schema.REVISIONS[-1]:
+            if not schema.is_readable(revision):
                 raise OlderSchema(
                     f"{self.name} has the older schema revision {revision}. Run `lossbook upgrade`."
                 )

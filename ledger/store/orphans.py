@@ -7,6 +7,7 @@ from sqlalchemy import Connection, Table, exists, func, select
 from ledger.core.accounts import Movement
 from ledger.format.facts import Facts
 from ledger.store import tables
+from ledger.store.schema import stored_revision
 
 _CAUSE = "A batch has been deleted, or rows have been added"
 
@@ -27,7 +28,8 @@ def orphans_in(connection: Connection) -> Iterator[str]:
         if connection.scalar(select(exists().select_from(table).where(~owned))):
             yield f"the table {table.name} has rows of no batch. {_CAUSE}"
     named = connection.execute(select(tables.movements).order_by(tables.movements.c.movement)).all()
-    if list(map(tuple, named)) != [(movement, movement.key) for movement in Movement]:
+    last = Movement.MANUAL if stored_revision(connection, "The database") == "0001" else max(Movement)
+    if list(map(tuple, named)) != [(movement, movement.key) for movement in Movement if movement <= last]:
         yield "the table movements has been altered"
     yield from _unlisted_documents(connection)
 
@@ -44,7 +46,6 @@ def _batch_keys(connection: Connection, table: Table) -> Iterator[object]:
 def _unlisted_documents(connection: Connection) -> Iterator[str]:
     cited: set[str] = set()
     for detail in connection.scalars(select(tables.batches.c.detail)):
-        if policy := Facts.from_json(detail).policy:
-            cited.update(policy.documents)
+        cited.update(Facts.from_json(detail).documents)
     if set(connection.scalars(select(tables.documents.c.digest))) != cited:
-        yield "the table documents does not hold just the policies that the batches cite"
+        yield "the table documents does not hold just the documents that the batches cite"

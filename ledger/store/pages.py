@@ -27,6 +27,14 @@ def page_of(loan: _Keys) -> _Keys:
     return loan // PAGE_LOANS
 
 
+def on_pages(rows: pl.DataFrame, pages: Sequence[int]) -> pl.DataFrame:
+    """Of rows in the order of their keys, those from the first of these pages to the last."""
+    if not pages:
+        return rows.clear()
+    start, end = (rows["loan"].search_sorted(page * PAGE_LOANS, "left") for page in (pages[0], pages[-1] + 1))
+    return rows[start:end]
+
+
 def to_parquet(frame: pl.DataFrame) -> bytes:
     content = io.BytesIO()
     frame.rechunk().write_parquet(content, compression="lz4", statistics=False)

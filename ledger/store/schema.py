@@ -8,7 +8,9 @@ from ledger.core.errors import BadInput, Refused
 from ledger.store.tables import metadata
 
 # Listed here, oldest first, so that opening current books need not import Alembic. A test checks the list.
-REVISIONS: tuple[str, ...] = ("0001",)
+REVISIONS: tuple[str, ...] = ("0001", "0002")
+# Each pair is an older revision and a newer one whose readers can take it as it is.
+_READ_AS_IT_IS = {("0001", "0002")}
 REVISION_TABLE = "lossbook_revision"
 
 
@@ -39,6 +41,10 @@ def stored_revision(connection: Connection, name: str) -> str | None:
             f"which knows up to {REVISIONS[-1]}. Upgrade Lossbook."
         )
     return str(revision)
+
+
+def is_readable(revision: str) -> bool:
+    return revision == REVISIONS[-1] or (revision, REVISIONS[-1]) in _READ_AS_IT_IS
 
 
 def bring_up_to_date(connection: Connection, name: str) -> str | None:

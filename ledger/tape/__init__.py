@@ -17,6 +17,7 @@ class Tape(Sheet):
 
     as_of: date = date.min
     derived: tuple[str, ...] = ()  # columns that were worked out, which another version may do differently
+    transactions: Sheet | None = None  # of the period that the tape ends, if the lender has them
 
     @cached_property
     def digest(self) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import permutations
 
 import polars as pl
 
@@ -64,9 +65,18 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
     end = pl.coalesce("maturity_date", start + pl.duration(days=31 * pl.col("term")))
     late = live & (pl.col("first_payment_date") > end)
     yield "first_payment_date", late, pl.format("{} is after the loan matures.", "first_payment_date")
-    defaulted = pl.col("default_date")
-    yield "default_date", defaulted > as_of, pl.format(f"{{}} is after the tape's date, {as_of}.", defaulted)
-    yield "default_date", defaulted < start, pl.format("{} is before the start date, {}.", defaulted, start)
+    for column in ("default_date", "modified_on", "reset_on", "acquired_on"):
+        yield column, pl.col(column) > as_of, pl.format(f"{{}} is after the tape's date, {as_of}.", column)
+    for column in ("default_date", "acquired_on"):
+        yield column, pl.col(column) < start, pl.format("{} is before the start date, {}.", column, start)
+    for column, other in permutations(("acquired_on", "purchase_price")):
+        alone = live & pl.col(column).is_null() & pl.col(other).is_not_null()
+        yield column, alone, pl.lit(f"is empty, and a bought loan needs it as well as {other}.")
+    yield (
+        "purchase_price",
+        live & (pl.col("purchase_price") == 0),
+        pl.lit("is 0, which gives no effective rate."),
+    )
     too_dear = (pl.col("fee") > 0) & (pl.col("fee") >= pl.col("principal"))
     yield "fee", too_dear, pl.format("{} is not less than the amount lent.", money.column("fee"))
     foreign = pl.col("currency").str.to_uppercase() != money.code

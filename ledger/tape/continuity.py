@@ -6,11 +6,10 @@ from itertools import pairwise
 import polars as pl
 
 from ledger.core.accounts import Balance
-from ledger.core.columns import IN_ARREARS, LIVE, LOAN_SCHEMA, OWED, completed
+from ledger.core.columns import LOAN_SCHEMA, OWED, completed
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.findings import Code
-from ledger.measurement.staging import WRITTEN_OFF
 from ledger.policy import Policy
 from ledger.store.book import Store
 from ledger.tape import Tape
@@ -18,10 +17,7 @@ from ledger.tape.checks import Rule, apply_rules
 
 _PRINCIPAL = Balance.PRINCIPAL.value
 # All that is needed of the last close's loans.
-_REMEMBERED = [
-    *("loan_id", "lent_on", "stage_reason", _PRINCIPAL),
-    *("interest_paid", "total_written_off", "total_recovered"),
-]
+_REMEMBERED = ["loan_id", _PRINCIPAL, "total_written_off"]
 
 
 def _rules(policy: Policy) -> Iterator[Rule]:
@@ -35,21 +31,6 @@ def _rules(policy: Policy) -> Iterator[Rule]:
         )
         yield "loan_id", pl.col("line").is_null() & (carried > 0), message
 
-    for total in ("written_off", "recovered"):
-        fell = "{} is less than the {} already booked. This column is a running total, which cannot fall."
-        yield (
-            total,
-            pl.col(total) < pl.col(f"total_{total}"),
-            pl.format(fell, money(total), money(f"total_{total}")),
-        )
-
-    # A payment that bounces, or a negative rate, can lower it. A total that starts again each year must not.
-    another_loan = (carried == 0) & (~LIVE | (pl.col("start_date") > pl.col("lent_on")))
-    excused = (IN_ARREARS | (pl.col("rate") < 0) | another_loan).fill_null(False)
-    fell = "{} is less than the {} of the last tape. This column is the total since the loan began."
-    message = pl.format(fell, money("interest_paid"), money("paid_before"))
-    yield "interest_paid", (pl.col("interest_paid") < pl.col("paid_before")) & ~excused, message
-
     rise = pl.col("written_off") - pl.col("total_written_off").fill_null(0)
     unbooked = (pl.col("status") == "written_off") & (carried.fill_null(1) > 0) & (rise < pl.col("balance"))
     left = (
@@ -58,19 +39,18 @@ def _rules(policy: Policy) -> Iterator[Rule]:
     )
     yield "balance", unbooked, pl.format(left, money("balance"), money(rise))
 
-    back = (
-        "loan {} was written off, but now has a balance. Put cash from it in `recovered`, "
-        "or reopen the close that wrote it off."
-    )
-    yield "balance", (pl.col("stage_reason") == WRITTEN_OFF) & (OWED > 0), pl.format(back, "loan_id")
-
 
 def check_continuity(
     old: pl.DataFrame, tape: pl.DataFrame, policy: Policy, source: Source, problems: Problems
 ) -> None:
     """`old` is a stored page and `tape` the new rows, row for row."""
-    loans = tape.with_columns(old.select(_REMEMBERED).rename({"interest_paid": "paid_before"}))
+    loans = tape.with_columns(old.select(_REMEMBERED))
     apply_rules(loans, _rules(policy), source, problems.under(Code.TAPES_DISAGREE))
+
+
+def _not_continued(old: pl.DataFrame, new: pl.DataFrame) -> pl.DataFrame:
+    """A loan that goes on under a new id may leave the tape."""
+    return old.join(new, left_on="loan_id", right_on="previous_id", how="anti", maintain_order="left")
 
 
 def check_history(tapes: Sequence[Tape], policy: Policy, problems: Problems) -> None:
@@ -80,13 +60,7 @@ def check_history(tapes: Sequence[Tape], policy: Policy, problems: Problems) -> 
             completed(tape.rows, LOAN_SCHEMA).unique("loan_id", maintain_order=True)
             for tape in (earlier, later)
         )
-        old = old.with_columns(
-            OWED.alias(_PRINCIPAL),
-            stage_reason=pl.when(status="written_off").then(pl.lit(WRITTEN_OFF)),
-            lent_on="start_date",
-            total_written_off="written_off",
-            total_recovered="recovered",
-        )
+        old = _not_continued(old, new).with_columns(OWED.alias(_PRINCIPAL), total_written_off="written_off")
         new = old.select("loan_id").join(new, on="loan_id", how="left", maintain_order="left")
         dated = {"loan_id": f"{later.source.header('loan_id')} on {later.as_of}"}
         check_continuity(
@@ -98,5 +72,6 @@ def check_against_book(store: Store, tape: Tape, policy: Policy, problems: Probl
     """Finds the breaks with the latest close, without closing the tape."""
     old = pl.concat(store.pages(store.required_close(), _REMEMBERED))
     rows = completed(tape.rows, LOAN_SCHEMA).unique("loan_id")
+    old = _not_continued(old, rows)
     new = old.select("loan_id").join(rows, on="loan_id", how="left", maintain_order="left")
     check_continuity(old, new, policy, tape.source, problems)

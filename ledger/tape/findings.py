@@ -10,7 +10,7 @@ import polars as pl
 from ledger.core.columns import LOAN_SCHEMA, OWED, completed
 from ledger.core.dates import is_far_ahead
 from ledger.core.stage import Stage
-from ledger.findings import Code, Finding, assumed, counted
+from ledger.findings import Code, Finding, assumed, counted, on_date
 from ledger.fund.terms import unused_keys
 from ledger.measurement.frames import floats
 from ledger.measurement.methods import method_of
@@ -34,6 +34,8 @@ def findings_on(tapes: Sequence[Tape], policy: Policy, store: Store | None = Non
     if not tapes:
         return found
     found += [*tapes[-1].findings, *_on_policy(policy), *_on_inexact_formula(tapes[-1], policy)]
+    if transactions := tapes[-1].transactions:
+        found += assumed(f"{transactions.source.name}: {note}" for note in transactions.notes)
     found += [*row_warnings(tapes, policy), *_on_latest(tapes[-1], policy)]
     dated = [_Dated.of(tape, len(tapes) > 1 or bool(store and store.closes)) for tape in tapes]
     if store and (latest := store.close_at()):
@@ -65,14 +67,17 @@ def _on_change_of_tape(earlier: _Dated, later: _Dated, policy: Policy) -> Iterat
     # A tape may rightly come again if it has no balances of its own, or if nothing is owed.
     if later.digest == earlier.digest and "balance" in later.headers and later.owed:
         same = f"the tape of {later.as_of} is the same in every balance and term as that of {earlier.as_of}"
-        yield Finding(Code.REPEATED_TAPE, f"{same}. Is it the right file?")
+        yield on_date(Code.REPEATED_TAPE, later.as_of, f"{same}. Is it the right file?")
     # Without its days past due, say, every late loan would seem to have cured.
     if gone := [name for column, name in earlier.headers.items() if column not in {*later.headers, "as_of"}]:
-        yield Finding(Code.COLUMN_GONE, f"the last tape had {', '.join(gone)}, which this one lacks.")
+        yield on_date(
+            Code.COLUMN_GONE, later.as_of, f"the last tape had {', '.join(gone)}, which this one lacks."
+        )
     before, now, text = earlier.owed, later.owed, policy.money.text
     if before and abs(now - before) > _JUMP * before:
         change = f"{'rose' if now > before else 'fell'} by {abs(now / before - 1):.0%} after {earlier.as_of}"
-        yield Finding(Code.JUMP_IN_TOTAL, f"the total balance {change}, from {text(before)} to {text(now)}.")
+        moved = f"the total balance {change}, from {text(before)} to {text(now)}."
+        yield on_date(Code.JUMP_IN_TOTAL, later.as_of, moved, now - before)
 
 
 def _on_policy(policy: Policy) -> Iterator[Finding]:

@@ -15,9 +15,10 @@ from ledger.core.columns import (
     PERIOD_MONTHS,
     REVOLVING,
     completed,
+    is_set,
 )
 from ledger.core.stage import Stage
-from ledger.findings import Code, Finding, counted, rows_of
+from ledger.findings import Code, Finding, counted, largest, rows_of
 from ledger.measurement.staging import default_signs
 from ledger.policy import Policy
 from ledger.tape import Tape
@@ -47,13 +48,17 @@ def row_warnings(tapes: Sequence[Tape], policy: Policy) -> Iterator[Finding]:
         broken = loans.lazy().select(rule[2].fill_null(False).alias(str(n)) for n, rule in enumerate(rules))
         for (code, column, _, message), breaks in zip(rules, broken.collect(), strict=True):
             if breaks.any():
-                found.setdefault((code, column), []).append(rows_of(loans.filter(breaks), message=message))
+                at_stake = rows_of(
+                    loans.filter(breaks), date=pl.lit(tape.as_of), amount=OWED, message=message
+                )
+                found.setdefault((code, column), []).append(at_stake)
     for (code, column), parts in found.items():
         source, rows = tapes[-1].source, pl.concat(parts).sort("line")
         header = column and source.header(column)
         loans_named = f"{counted(rows['loan_id'].n_unique(), 'loan')}, the first on line {rows['line'][0]}"
         text = f"{', '.join(filter(None, (loans_named, header)))}: {rows['message'][0]}"
-        yield Finding(code, text, rows, source.name, header)
+        latest = rows.sort("date").unique("loan_id", keep="last")
+        yield Finding(code, f"{text} {largest(latest, policy.money.text)}", rows, source.name, header)
 
 
 def _with_term_end(loans: pl.DataFrame) -> pl.DataFrame:
@@ -91,7 +96,8 @@ def _status_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
         yield Code.NO_PAST_PAYMENT, None, LIVE & unpaid & seasoned, message
     if "accrued_interest" in tape.rows:
         plausible = 2 * OWED * pl.col("rate").abs() * _MONTHS / 12 + policy.money.scale
-        high = LIVE & ~IN_ARREARS.fill_null(False) & (pl.col("accrued_interest") > plausible)
+        begun = pl.col("first_payment_date").fill_null(tape.as_of) <= tape.as_of
+        high = LIVE & begun & ~IN_ARREARS.fill_null(False) & (pl.col("accrued_interest") > plausible)
         yield (
             Code.HIGH_ACCRUAL,
             None,
@@ -135,7 +141,7 @@ def _instalment_rules(policy: Policy) -> Iterator[Rule]:
 def _term_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
     money, owing, rate = policy.money, OWED > 0, pl.col("rate")
     balance, lent = money.column("balance"), money.column("principal")
-    above = owing & ~REVOLVING & (pl.col("balance") > pl.col("principal"))
+    above = owing & ~REVOLVING & ~is_set("capitalising") & (pl.col("balance") > pl.col("principal"))
     yield Code.BALANCE_ABOVE_PRINCIPAL, "balance", above, pl.format("{} is above the {} lent.", balance, lent)
     idle = (
         (pl.col("status") == "performing")

@@ -63,7 +63,7 @@ class Chain:
             raise Fault(", and ".join(faults))
 
         # What follows holds of anything that Lossbook writes. It catches a forger who has sealed again.
-        self._check_policy(batch)
+        self._check_documents(batch)
         self._check_entries(batch, sums)
         self._check_place(batch, mirror_digest)
         self._loans.add_totals(stored["totals"])
@@ -116,12 +116,12 @@ class Chain:
             for row in wrong.head(1).iter_rows(named=True)
         ]
 
-    def _check_policy(self, batch: Batch) -> None:
-        for digest in batch.policy.documents if batch.facts.policy else ():
+    def _check_documents(self, batch: Batch) -> None:
+        for digest in batch.facts.documents:
             try:
                 fetch_document(self._store.connection, digest)
             except Refused:
-                raise Fault("its stored policy is missing or has been altered") from None
+                raise Fault("its stored policy, transactions or exceptions are missing or altered") from None
 
     def _check_entries(self, batch: Batch, sums: pl.DataFrame) -> None:
         accounts, movements = {*sums["debit"], *sums["credit"]}, set(sums["movement"])

@@ -1,12 +1,15 @@
 """Computes a close again from its stored inputs, and compares the result with what it stored."""
 
 from collections import Counter
+from dataclasses import replace
 from math import isclose
 
+import numpy as np
 import polars as pl
 
-from ledger.close.batch import fund_entries
+from ledger.close.batch import fund_entries, stored_pages
 from ledger.close.chunk import close_chunk
+from ledger.close.tasks import CHUNK_LOANS, tasks_of
 from ledger.core.accounts import Balance, Movement
 from ledger.core.columns import LOAN_SCHEMA, covariates_in
 from ledger.core.errors import LossbookError
@@ -18,8 +21,10 @@ from ledger.fund.close import close_fund
 from ledger.measurement.period import Period, period_of
 from ledger.policy.stored import policy_of
 from ledger.store.book import Store
+from ledger.store.documents import stored_transactions
 from ledger.store.entries import EntryFilter, entries_of, no_entries
-from ledger.store.pages import PAGE_LOANS, decode_page, decode_pages
+from ledger.store.pages import PAGE_LOANS, decode_page, decode_pages, on_pages, page_of
+from ledger.tape import Tape
 from ledger.verify.fault import Fault, unreadable_as_fault
 from ledger.version import VERSION
 
@@ -61,24 +66,35 @@ def _replay(store: Store, close: Batch) -> None:
 
 
 def _replay_loans(store: Store, close: Batch, period: Period) -> None:
-    previous = store.before(close).close_at()
-    source = Source(close.closed.tape.name, close.closed.tape.headers)
+    facts, rows = close.closed, _tape_rows(store, close)
+    tape = Tape(Source(facts.tape.name, facts.tape.headers), rows.drop("loan"), as_of=close.date)
+    transactions = stored_transactions(store.connection, facts.transactions) if facts.transactions else None
     figures: Counter[str] = Counter()
-    for page in store.page_numbers(close):
-        stored = decode_page(store.page_content(close, page) or b"")
-        old = store.page_content(previous, page) if previous else None
-        rows = stored.filter(pl.col("line").is_not_null()).select(
-            "loan", *LOAN_SCHEMA, *covariates_in(stored)
-        )
-        closed = close_chunk(decode_pages([old] if old else []), rows, period, source)
-        _compare_loans(store, stored, closed.loans.sort("loan"))
-        first = page * PAGE_LOANS
-        posted = _posted(store, close, first, first + PAGE_LOANS - 1)
-        _compare_entries(store, posted, closed.entries, stored)
+    for task in tasks_of(
+        stored_pages(store.before(close)), tape, rows["loan"], transactions, period, CHUNK_LOANS
+    ):
+        closed = close_chunk(replace(task.chunk, old=decode_pages(task.old)))
+        loans = closed.loans.sort("loan")
+        for page in np.unique(page_of(loans["loan"].to_numpy())).tolist():
+            stored, first = decode_page(store.page_content(close, page) or b""), page * PAGE_LOANS
+            _compare_loans(store, stored, on_pages(loans, [page]))
+            posted = _posted(store, close, first, first + PAGE_LOANS - 1)
+            _compare_entries(store, posted, on_pages(closed.entries, [page]), stored)
         figures.update(closed.figures.flat())
     for name, figure in close.closed.figures.flat().items():
         if not isclose(figure, figures[name], rel_tol=1e-9, abs_tol=_TOLERANCE):
             raise Fault(f"its figure {name} comes to {figures[name]:,}, but is stored as {figure:,}")
+
+
+def _tape_rows(store: Store, close: Batch) -> pl.DataFrame:
+    """As the close read them, with their keys. Columns that are empty throughout are left out."""
+    parts = [decode_pages([]).with_columns(loan_id=pl.lit(None, pl.String))]
+    for number in store.page_numbers(close):
+        page = decode_pages([store.page_content(close, number) or b""]).drop_nulls("line")
+        parts.append(
+            page.select("loan", *(name for name in LOAN_SCHEMA if name in page), *covariates_in(page))
+        )
+    return pl.concat(parts, how="diagonal")
 
 
 def _replay_fund(store: Store, close: Batch, period: Period) -> None:

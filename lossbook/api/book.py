@@ -8,12 +8,10 @@ from typing import Any
 
 import polars as pl
 
-from ledger.close.batch import close, still_to_close
-from ledger.close.warnings import notes_on_counts
-from ledger.core.errors import BadInput, Refused
+from ledger.close.batch import close, findings_of, refuse_warnings, still_to_close
+from ledger.core.errors import BadInput, Problems, Refused
 from ledger.findings import Code, Finding, assumed, texts_of
 from ledger.format.batch import Batch, Recording
-from ledger.format.facts import Figures
 from ledger.journal.manual import already_posted, future_journals, post
 from ledger.journal.reversal import reopen, reverse
 from ledger.policy import Policy
@@ -29,6 +27,7 @@ from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.journals import chart_for_journal, read_journals
 from lossbook.inputs.policy_files import PolicySource, load_policy
 from lossbook.inputs.tapes import read_tapes
+from lossbook.inputs.transactions import read_transactions
 from lossbook.reading import Data
 from reports.catalog import report_named
 from reports.explain import explanation
@@ -75,6 +74,8 @@ class Book:
         policy: PolicySource | None = None,
         as_of: DateLike | None = None,
         *,
+        transactions: "Data | None" = None,
+        strict: bool = False,
         dry_run: bool = False,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -84,15 +85,20 @@ class Book:
     ) -> CloseResult:
         """Closes the tape's dates up to `as_of`: all, or none. The policy defaults to the last one.
 
-        Loans can be valued in `workers` local processes, or on the Dask cluster at `scheduler`,
+        With `transactions`, cash is known. A `strict` close refuses any warning that the policy has not
+        accepted. Loans can be valued in `workers` local processes, or on the Dask cluster at `scheduler`,
         about `chunk_size` at a time.
         """
         given = None if policy is None else load_policy(policy)
         with location_of(self).peeking() as store:
             rules = given or self._last_policy(store)
-            latest = store.close_at() if store else None
-        readings = latest.closed.tape.readings if latest else {}
+            closes = store.closes if store else []
+        readings = closes[-1].closed.tape.readings if closes else {}
         tapes = read_tapes(tape, rules, to_date(as_of), "Nothing was posted.", readings)
+        if transactions is not None:
+            problems, dates = Problems(), [one.date for one in closes]
+            tapes = read_transactions(transactions, tapes, rules, dates, as_of is not None, problems)
+            problems.raise_if_any("Nothing was posted.")
         recording = Recording.of(self._user, recorded_at)
         with (
             runner_for(workers, scheduler, chunk_size) as runner,
@@ -104,10 +110,11 @@ class Book:
             fresh = still_to_close(store, tapes, rules)
             findings = [*findings_on(fresh, rules, store), *_new_book(store)]
             advance = _counter(progress, sum(tape.rows.height for tape in fresh))
-            closed = [close(store, tape, rules, recording, runner, advance) for tape in fresh]
+            closed = [close(store, tape, rules, findings, recording, runner, advance) for tape in fresh]
             batches = [batch for batch, _ in closed]
-            findings += notes_on_counts(Figures.total(batch.closed.figures for batch in batches))
-            findings += [finding for _, found in closed for finding in found]
+            findings += findings_of(closed, store.currency)
+            if strict:
+                refuse_warnings(findings, rules)
             last = store.required_close(tapes[-1].as_of)
             return CloseResult(
                 summary=close_summary(store, batches).frame,

@@ -23,6 +23,7 @@ from lossbook.inputs.control_totals import columns_read, control_totals
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.policy_files import PolicySource, load_policy
 from lossbook.inputs.tapes import checked_tapes, read_tape_file
+from lossbook.inputs.transactions import read_transactions
 from lossbook.reading import Data
 from lossbook.reading.headers import folded
 from lossbook.reading.sheet import Reading
@@ -48,7 +49,12 @@ class TapeCheck:
 
 
 def check(
-    tape: Data, policy: PolicySource | None = None, as_of: DateLike | None = None, *, book: Book | None = None
+    tape: Data,
+    policy: PolicySource | None = None,
+    as_of: DateLike | None = None,
+    *,
+    book: Book | None = None,
+    transactions: "Data | None" = None,
 ) -> TapeCheck:
     """With a `book`, the tape is also compared with its last close, whose policy is then the default.
 
@@ -64,6 +70,11 @@ def check(
         reading = read_tape_file(tape, rules, problems, latest.closed.tape.readings if latest else None)
         undated = day is None and "as_of" not in reading.rows
         tapes = checked_tapes(reading, _latest_date(reading.rows) if undated else day, rules, problems)
+        if tapes and transactions is not None:
+            if undated:
+                raise BadInput("Transactions can be checked only against a dated tape. Give --as-of.")
+            closed = [one.date for one in store.closes] if store else []
+            tapes = read_transactions(transactions, tapes, rules, closed, day is not None, problems)
         if tapes:
             findings = _close_findings(store if latest else None, tapes, undated, rules, problems)
         else:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from ledger.close.warnings import capped_allowances
 from ledger.core.errors import BadInput, LossbookWarning
 from ledger.findings import Code, Finding, Severity
 from ledger.policy import Policy
@@ -23,7 +24,7 @@ def tape_on(tape: Data, policy: PolicySource, as_of: DateLike | None) -> tuple[T
     """The tape dated `as_of`, by default the latest, and the findings on every date up to it."""
     rules = load_policy(policy)
     tapes = read_tapes(tape, rules, to_date(as_of))
-    return tapes[-1], rules, findings_on(tapes, rules)
+    return tapes[-1], rules, [*findings_on(tapes, rules), *capped_allowances(tapes[-1], rules)]
 
 
 def value(

@@ -105,6 +105,10 @@ DbOption = Annotated[
     ),
 ]
 BookOption = Annotated[str, typer.Option("--book", metavar="NAME", help="The book within the database.")]
+TransactionsOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", callback=safe_path, help="The period's payments: loan_id date kind amount."),
+]
 AsOfOption = Annotated[
     str | None, typer.Option("--as-of", metavar="DATE", help="The accounting date, as YYYY-MM-DD.")
 ]

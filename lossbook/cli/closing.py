@@ -14,6 +14,7 @@ from lossbook.cli.app import (
     OutputOption,
     ReasonOption,
     TapeArgument,
+    TransactionsOption,
     UserOption,
     app,
     safe_path,
@@ -31,6 +32,10 @@ def close(
         Path | None, typer.Option(metavar="FILE", callback=safe_path, help="Default: the book's last policy.")
     ] = None,
     as_of: AsOfOption = None,
+    transactions: TransactionsOption = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Refuse any warning that the policy has not accepted.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show the result and write nothing.")] = False,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Value in N local processes.")] = None,
     scheduler: Annotated[
@@ -53,6 +58,8 @@ def close(
             tape,
             policy,
             as_of,
+            transactions=transactions,
+            strict=strict,
             dry_run=dry_run,
             workers=workers,
             scheduler=scheduler,

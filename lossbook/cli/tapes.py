@@ -14,6 +14,7 @@ from lossbook.cli.app import (
     FormatOption,
     OutputOption,
     TapeArgument,
+    TransactionsOption,
     app,
     require_table_ending,
 )
@@ -76,6 +77,7 @@ def check(
         Path | None, typer.Option(metavar="FILE", help="Default: the book's last policy.")
     ] = None,
     as_of: AsOfOption = None,
+    transactions: TransactionsOption = None,
     problems: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every problem and warning to this file.")
     ] = None,
@@ -93,14 +95,14 @@ def check(
     from lossbook.api import checking
 
     for written in (problems, output):
-        _refuse_to_replace(written, tape, policy)
+        _refuse_to_replace(written, tape, policy, transactions)
     if problems:
         if problems == STANDARD_OUTPUT:
             raise BadInput("--problems needs a file's name: standard output has the tables.")
         require_table_ending(problems, None)
     against = _book_to_compare(db, book)
     try:
-        result = checking.check(tape, policy, as_of, book=against)
+        result = checking.check(tape, policy, as_of, book=against, transactions=transactions)
     except BadInput as error:
         stopped = Problems()
         stopped.add(tape.name, str(error))

@@ -22,6 +22,12 @@ from lossbook.reading.xlsx_survey import UNCALCULATED
 # A label may well be NA, for North America, so that one is empty only among numbers, dates and choices.
 _EMPTY_LABELS = ["n/a", "N/A", "n.a.", "N.A.", "-", "--", "–", "—", "NULL", "null", "\\N"]
 _EMPTY = [*_EMPTY_LABELS, "NA", "na", "N/a", "Null", "<NA>", "$-", "$ -", "- €"]
+_OTHER_WORDS = {
+    "yes": ("y", "true", "t", "1"),
+    "no": ("n", "false", "f", "0"),
+    "floating": ("variable", "adjustable"),
+    "cancelled": ("canceled",),
+}
 _SPREADSHEET_ERROR = r"^#(?:[A-Z/0_]+[!?]|N/A|NV|#+)$"
 _SHORTENED = r"(?:^|-)[0-9](?:(?:[.,][0-9]+)?E\+[0-9]+|[.,][0-9]+e\+[0-9]+|[.,][0-9]+E[0-9]{2})(?:-|$)"
 _LOST_DIGITS = "is a number that a spreadsheet has shortened, so digits are lost. Export the column as text."
@@ -164,7 +170,11 @@ def _read_choices(cells: pl.Series, field: Field, advice: str) -> Parsed:
     text = as_text(cells)
     parsed = Parsed(text)
     if not text.is_in(field.choices).all():
-        choices = {folded(choice): choice for choice in field.choices}
+        choices = {
+            folded(word): choice
+            for choice in field.choices
+            for word in (choice, *_OTHER_WORDS.get(choice, ()))
+        }
         meant = {word: choices.get(folded(word)) for word in text.drop_nulls().unique()}
         parsed.values = text.replace_strict(meant, default=None, return_dtype=pl.String)
         listed = " or ".join(filter(None, (", ".join(field.choices[:-1]), field.choices[-1])))

@@ -134,9 +134,12 @@ def match_columns(cells: Cells, request: Request, problems: Problems) -> Matchin
         column: [places_of(name, cells.headers, claimed) for name in names]
         for column, names in wanted.items()
     }
+    for column, expected in request.layout.items():
+        if expected.exact_name and column not in settings.columns:
+            found[column] = [_exactly(column, found[column][0], cells, request, matching)]
     taken = {place for parts in found.values() for places in parts for place in places}
     for column, parts in found.items():
-        if column not in settings.columns:
+        if column not in settings.columns and not request.layout[column].exact_name:
             parts = [_or_synonyms(column, parts[0], taken, cells, request, matching)]
         faults = [
             (
@@ -159,6 +162,15 @@ def match_columns(cells: Cells, request: Request, problems: Problems) -> Matchin
 
 def _is_needed(column: str, request: Request) -> bool:
     return request.layout[column].required and column not in request.settings.defaults
+
+
+def _exactly(column: str, places: list[int], cells: Cells, request: Request, matching: Matching) -> list[int]:
+    """In any case. "Modified On" may be when a record was last saved, so it is only pointed out."""
+    exact = [place for place in places if cells.headers[place].casefold() == column]
+    for header in (cells.headers[place] for place in places if not exact):
+        advice = request.advice("columns", column, header)
+        matching.notes.append(f'"{header}" was ignored, though it may be {column}. If it is: {advice}')
+    return exact
 
 
 def _or_synonyms(

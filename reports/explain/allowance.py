@@ -16,13 +16,16 @@ _RATES = {"weight", "pd", "lgd", "loss_rate", "paydown", "period_rate"}
 _NOT_CARRIED = {
     Balance.UNDRAWN_PROVISION.value: "Provision for the undrawn amount (a liability)",
     Balance.CREDIT_BALANCES.value: "Credit balance (a liability)",
+    Balance.DEFERRED_FEES.value: "Fee received in advance (a liability)",
     "suspended_interest": "Suspended interest (owed, but not recognised)",
-    "overdue_interest": "Interest overdue",
+    "overdue_interest": "Interest overdue, or if negative paid in advance",
     "total_written_off": "Principal written off so far",
+    "total_interest_waived": "Interest waived so far",
     "total_recovered": "Recovered after write-off so far",
 }
 # Named and signed as in the report on loans: the allowance is positive, and includes any top-up.
 _BALANCES = POSITION_AMOUNTS | {
+    "deferred_fees": Balance.DEFERRED_FEES.value,
     "suspended_interest": "suspended_interest",
     "overdue_interest": "overdue_interest",
     "written_off": "total_written_off",

@@ -4,7 +4,9 @@ import polars as pl
 
 from ledger.core.accounts import Balance
 from ledger.format.batch import Batch
+from ledger.format.transactions import KIND_NAMES
 from ledger.store.book import numbers_and_dates
+from ledger.store.documents import fetch_table, stored_transactions
 from ledger.store.entries import EntryFilter, entries_of_one_loan
 from reports.balances import sides
 from reports.explain.loan import LoanAtClose
@@ -20,11 +22,37 @@ def history_tables(loan: LoanAtClose) -> dict[str, Table]:
     entries = entries.with_columns(pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String))
     touched = {*entries["debit"], *entries["credit"]}
     balances = [balance for balance in Balance if balance in _ALWAYS_SHOWN or balance.account in touched]
-    return {
+    tables = {
         "closes": _closes(loan, closes, balances),
         "movements": _movements(loan, entries, balances),
         "entries": _entries(loan, entries),
     }
+    further = {"transactions": _transactions(loan, closes), "warnings": _warnings(loan)}
+    return tables | {name: table for name, table in further.items() if table and table.frame.height}
+
+
+def _transactions(loan: LoanAtClose, closes: list[Batch]) -> Table | None:
+    parts = [
+        stored_transactions(loan.store.connection, stored, loan.cells["loan"]).select(
+            batch=pl.lit(close.number, pl.Int64),
+            date="date",
+            kind=pl.col("kind").replace_strict(dict(enumerate(KIND_NAMES)), return_dtype=pl.String),
+            amount=loan.store.currency.column("amount"),
+            file=pl.lit(stored.name),
+            line="line",
+        )
+        for close in closes
+        if (stored := close.closed.transactions)
+    ]
+    return Table("Transactions", pl.concat(parts)) if parts else None
+
+
+def _warnings(loan: LoanAtClose) -> Table | None:
+    if not (stored := loan.close.closed.exceptions):
+        return None
+    rows = fetch_table(loan.store.connection, stored).filter(loan_id=loan.cells["loan_id"])
+    frame = rows.select("code", loan.store.currency.column("amount"), "message")
+    return Table("Warnings of this close", frame, headings={"amount": "At stake"})
 
 
 def _entries_in(loan: LoanAtClose, closes: list[Batch]) -> pl.DataFrame:

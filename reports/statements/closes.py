@@ -12,6 +12,8 @@ from reports.dates import closes_up_to, subtitle
 from reports.declaration import AsOf, Report
 from reports.table import Table
 
+_EVIDENCE = ("known", "stated", "inferred")
+
 
 def close_summary(store: Store, closes: Sequence[Batch]) -> Table:
     income_accounts = (
@@ -35,11 +37,16 @@ def close_summary(store: Store, closes: Sequence[Batch]) -> Table:
     dates = pl.DataFrame(
         [(close.number, close.date) for close in closes], {"number": pl.Int64, "date": pl.Date}, orient="row"
     )
+    cash = {
+        f"cash_{level}": pl.Series([close.closed.figures.cash.get(level) for close in closes], dtype=pl.Int64)
+        for level in _EVIDENCE
+    }
     rows = (
         dates.join(held, on="number", how="left")
         .join(flows, on="number", how="left")
         .fill_null(0)
         .sort("number")
+        .with_columns(**cash)
     )
     exposure, money = pl.col("principal") + pl.col("accrued_interest"), store.currency.column
     frame = rows.select(
@@ -51,12 +58,20 @@ def close_summary(store: Store, closes: Sequence[Batch]) -> Table:
         coverage=pl.when(exposure > 0).then(pl.col("allowance") / exposure),
         written_off=money("written_off"),
         profit=money("profit"),
+        **{name: money(name) for name in cash},
     )
     return summary_table(frame, "Closes", subtitle(store, "by close"))
 
 
 def summary_table(frame: pl.DataFrame, title: str, subtitle: str = "") -> Table:
-    return Table(title, frame, subtitle, headings={"profit": "Effect on profit"}, percent=["coverage"])
+    return Table(
+        title,
+        frame,
+        subtitle,
+        headings={"profit": "Effect on profit"},
+        percent=["coverage"],
+        hidden=[f"cash_{level}" for level in _EVIDENCE],
+    )
 
 
 def closes(store: Store, *, as_of: AsOf = None) -> Table:

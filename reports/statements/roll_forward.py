@@ -20,15 +20,21 @@ from reports.statements.layout import Statement
 from reports.table import STYLE, Table
 
 _LINES = {
+    Movement.CORRECTION: "Corrections by a new release",
     Movement.TAKE_ON: "Loans taken on",
     Movement.ORIGINATION: "New loans",
+    Movement.PURCHASE: "Loans bought",
+    Movement.RENUMBERING: "Moved to a new id",
     Movement.TIME: "Passage of time",
     Movement.REPAYMENT: "Repayments and changes of terms",
+    Movement.MODIFICATION: "Modifications",
     Movement.TRANSFER: "Transfers",
     Movement.CREDIT_RISK: "Changes in credit risk",
     Movement.ASSUMPTIONS: "Changes in models and assumptions",
     Movement.WRITE_OFF_CHARGE: "Charge on write-off",
     Movement.WRITE_OFF: "Write-offs",
+    Movement.SALE: "Loans sold",
+    Movement.CANCELLATION: "Loans cancelled",
     Movement.FLOOR: "Regulatory floor",
     Movement.MANUAL: "Manual journals",
 }
@@ -36,7 +42,7 @@ _LABELS = {
     "opening": "Opening balance",
     **{
         movement.key: _LINES.get(movement, movement.key.replace("_", " ").capitalize())
-        for movement in Movement
+        for movement in (*_LINES, *Movement)
     },
     "closing": "Closing balance",
 }

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from valuation.arrays import Bools, Floats, Ints, round_half_up
+from valuation.arrays import Bools, Floats, Ints, ratio, round_half_up
 from valuation.contracts.loans import Loans
 from valuation.contracts.schedule import plan_ahead, schedules
 
@@ -39,6 +39,7 @@ class Rolled:
     balance: Floats
     interest_due: Floats
     payments: Ints
+    capitalised: Floats  # of `interest_due`, and within `balance`
 
 
 def roll(loans: Loans, until: Floats) -> Rolled:
@@ -54,7 +55,18 @@ def roll(loans: Loans, until: Floats) -> Rolled:
         # Interest is billed on a whole balance, so one long step agrees with many short ones.
         billed = round_half_up(schedule.opening) / np.where(due, schedule.opening, 1) * schedule.interest
         interest_due[rows] = round_half_up(billed * due).sum(axis=0)
-    return Rolled(round_half_up(balance), interest_due, payments)
+    capitalised = round_half_up(loans.capitalised_by(until))
+    before_any_payment = capitalised * (payments == 0)
+    balance, interest_due = round_half_up(balance) + before_any_payment, interest_due + before_any_payment
+    return Rolled(balance, interest_due, payments, capitalised)
+
+
+def roll_back(loans: Loans, until: Floats) -> Floats:
+    """The balance now from which the schedule leads, at the position `until`, to `loans.balance`."""
+    # Between payments a later balance is a straight line in the earlier one, so two points fix it.
+    later = loans.balance
+    low, high = (roll(replace(loans, balance=later * times), until).balance for times in (1, 2))
+    return round_half_up(later * (1 + ratio(later - low, high - low)))
 
 
 def simple_interest_due(loans: Loans, until: Floats) -> Floats:
@@ -72,4 +84,5 @@ def roll_or_stand_still(loans: Loans, until: Floats, stalled: Bools) -> Rolled:
         balance=np.where(stalled, loans.balance, rolled.balance),
         interest_due=np.where(stalled, simple_interest_due(loans, until), rolled.interest_due),
         payments=np.where(stalled, 0, rolled.payments),
+        capitalised=np.where(stalled, 0, rolled.capitalised),
     )

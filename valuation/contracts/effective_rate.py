@@ -36,3 +36,10 @@ def solve_spread(schedule: Schedule, fee: Floats) -> Floats:
             # Settled loans stay put, so that a loan's rate doesn't depend on those solved with it.
             spread = np.where(unsettled, np.maximum(spread + step, (spread + lowest) / 2), spread)
     return np.where(np.abs(gap) < 1e-10, spread, np.nan)
+
+
+def growth(period_rate: Floats, start: Floats, end: Floats) -> Floats:
+    """What 1 becomes between two positions. Like accrued interest, it compounds only on payment dates."""
+    (first, from_share), (last, to_share) = np.divmod(start, 1), np.divmod(end, 1)
+    compounded: Floats = (1 + period_rate) ** (last - first)
+    return compounded * (1 + period_rate * to_share) / (1 + period_rate * from_share)

@@ -82,6 +82,7 @@ class Loans(Columns):
     start: Floats
     now: Floats
     maturity: Floats
+    capitalising: Bools  # until the first payment, each period's interest is added to the balance
     plans: Plans | None = None
 
     def __len__(self) -> int:
@@ -120,7 +121,19 @@ class Loans(Columns):
     @cached_property
     def period_start(self) -> Floats:
         running = np.where(self.now < 1, self.start, np.maximum(self.payments_made, self.start))
+        if self.capitalising.any():
+            running = np.where(self.capitalising, np.maximum(np.floor(self.now), self.start), running)
         return np.where(self.matured, self.now, running)
+
+    def capitalised_by(self, until: Floats | float) -> Floats:
+        """The interest that is added to the balance up to a position. The first payment is at position 1."""
+        if not self.capitalising.any():
+            return np.zeros(len(self))
+        first, last = np.floor(self.now) + 1, np.minimum(np.floor(until), 0)
+        grown = (1 + self.period_rate * (first - self.period_start)) * (1 + self.period_rate) ** (
+            last - first
+        )
+        return np.where(self.capitalising & (first <= last) & ~self.planned, self.balance * (grown - 1), 0)
 
     @cached_property
     def period_end(self) -> Floats:

@@ -115,10 +115,11 @@ class _Outline(Columns):
 
     @classmethod
     def of(cls, loans: Loans) -> "_Outline":
-        balance, rate, left = loans.balance, loans.period_rate, loans.payments_left
+        added = loans.capitalised_by(0)
+        balance, rate, left = loans.balance + added, loans.period_rate, loans.payments_left
         level = loans.instalment > 0
         annuity, linear = (loans.repayment == kind for kind in (Repayment.ANNUITY, Repayment.LINEAR))
-        interest = balance * rate * (loans.period_end - loans.period_start)
+        interest = balance * rate * (loans.period_end - np.where(added != 0, 0, loans.period_start))
 
         with np.errstate(over="ignore"):
             annuity_share = np.where(rate == 0, 1 / left, ratio(rate, np.expm1(left * np.log1p(rate))))
@@ -127,11 +128,11 @@ class _Outline(Columns):
         first = np.where(level, np.clip(loans.instalment - interest, 0, balance), first)
         second = np.where(level, np.maximum(loans.instalment - (balance - first) * rate, 0), first * growth)
         return cls(
-            balance=balance,
-            first_repayment=first,
+            balance=loans.balance,
+            first_repayment=first - added,
             second_repayment=second,
             growth=growth,
-            first_interest=interest + loans.overdue_interest,
+            first_interest=added + interest + loans.overdue_interest,
             first_time=loans.period_end - loans.now,
             last_time=np.maximum(loans.maturity, loans.period_end) - loans.now,
             payments=left,

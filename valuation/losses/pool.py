@@ -37,17 +37,23 @@ class PoolPath:
         """pvc: the same recursion with no defaults. It is 1 on any path."""
         return PoolPath(self.paydown, self.rate, np.zeros_like(self.pd), self.lgd).expected_value()
 
-    def weights(self) -> Floats:
-        """The discounted share of the pool that is still performing at the start of each period."""
+    def weights(self, periods: Floats | float = np.inf) -> Floats:
+        """The discounted share of the pool that is still performing at the start of each period.
+
+        A facility that is repaid after so many `periods` has none from then on.
+        """
         carried = (1 - self.pd) * (1 - self.paydown) / (1 + self.rate)
         weights = np.ones_like(carried)
         np.cumprod(carried[:-1], axis=0, out=weights[1:])
-        weights[-1] /= 1 - carried[-1]  # the last row covers all later periods
+        left = np.maximum(periods - np.arange(len(weights))[:, None], 0)
+        weights[:-1] *= np.minimum(left[:-1], 1)
+        # The last row stands for all the periods from then on.
+        weights[-1] *= (1 - np.where(np.isinf(left[-1]), 0, carried[-1] ** left[-1])) / (1 - carried[-1])
         return weights
 
-    def losses(self) -> Floats:
+    def losses(self, periods: Floats | float = np.inf) -> Floats:
         """pvc − pvx, split by the period of default."""
-        return self.weights() * self.pd * self.lgd
+        return self.weights(periods) * self.pd * self.lgd
 
 
 @dataclass(frozen=True)

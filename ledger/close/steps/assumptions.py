@@ -3,11 +3,11 @@
 import numpy as np
 
 from ledger.close.activity import Activity
+from ledger.close.effective_rate import under_new_schedules
 from ledger.close.postings import Outcome, Postings
 from ledger.close.revaluation import revalue
 from ledger.close.state import State
 from ledger.close.steps.credit_risk import restage
-from ledger.close.terms import under_new_schedules
 from ledger.core.accounts import Movement
 from ledger.measurement.period import Policies
 

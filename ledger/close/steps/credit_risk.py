@@ -1,6 +1,5 @@
 """Each loan takes its new grade and days past due, and is staged: SICR, default and cure."""
 
-import numpy as np
 import polars as pl
 
 from ledger.close.accrual import set_accrual
@@ -11,8 +10,9 @@ from ledger.close.state import State
 from ledger.core.accounts import Movement
 from ledger.core.columns import CAPITAL_FIELDS, RISK_FIELDS, covariates_in
 from ledger.format.page import STATE_SCHEMA
-from ledger.measurement.frames import differs, flags, overlaid
-from ledger.measurement.loan_state import pd_at_origination
+from ledger.measurement.frames import differs, emptied, flags, overlaid, scattered
+from ledger.measurement.loan_state import risk_at_origination
+from ledger.measurement.methods import holds_adjustment
 from ledger.measurement.staging import staged
 from valuation.arrays import Bools
 
@@ -24,6 +24,10 @@ def change_credit_risk(state: State, activity: Activity) -> Outcome:
     status = pl.when(pl.Series(events.lost)).then(pl.lit("written_off")).otherwise("status")
     postings.update(unstaged=unstaged.with_columns(status=status))
     restage(postings, activity, events.live | events.lost)
+    if events.lost.any():
+        # If the write-off is undone, it must not have started a probation.
+        triggers = ("last_default_trigger", "last_stage_2_trigger")
+        postings.update(loans=overlaid(postings.state.loans, events.lost, state.loans, triggers))
     changed = differs(
         state.loans, postings.state.loans, [*risk, "booked_stage", "defaulted_on", "recovered_share"]
     )
@@ -36,6 +40,9 @@ def restage(postings: Postings, activity: Activity, chosen: Bools) -> None:
     for group, policy in state.policies.groups(chosen):
         restaged = staged(state.unstaged, period.as_of, period.previous_close, policy)
         columns = [*_risk_columns(activity), *STATE_SCHEMA]
+        # On a cure the value adjustment goes back to what the schedule gives.
+        released = ~flags(restaged, holds_adjustment(policy))
+        restaged = restaged.with_columns(emptied(restaged["held_adjustment"], released))
         postings.update(loans=overlaid(postings.state.loans, group, restaged, columns))
     postings.transfer(chosen)
     set_accrual(postings, activity, activity.events.written_off > 0)
@@ -54,8 +61,9 @@ def _with_origination_grades(loans: pl.DataFrame, activity: Activity) -> pl.Data
         loans, given.is_not_null() & given.ne_missing(pl.col("first_grade"))
     )
     # If a loan has its own PD, the one at its first close stands, whatever the grade.
-    rows = np.flatnonzero(regraded & loans["pd"].is_null().to_numpy())
-    first_pd = pd_at_origination(loans[rows], activity.period.as_of, activity.period.policy)
-    return loans.with_columns(
-        loans["first_pd"].clone().scatter(rows, first_pd), first_grade=given.fill_null(pl.col("first_grade"))
-    )
+    if (chosen := regraded & loans["pd"].is_null().to_numpy()).any():
+        period = activity.period
+        loans = scattered(
+            loans, chosen, risk_at_origination(loans.filter(chosen), period.as_of, period.policy)
+        )
+    return loans.with_columns(first_grade=given.fill_null(pl.col("first_grade")))

@@ -1,19 +1,19 @@
-"""Initial recognition: loans that are new to the book are taken on or originated."""
+"""Initial recognition: loans that are new to the book are taken on, originated or bought."""
 
 import polars as pl
 
 from ledger.close.activity import Activity
 from ledger.close.postings import Outcome, Postings
-from ledger.close.revaluation import revalue, settle_floor
+from ledger.close.revaluation import post_targets, revalue, settle_floor, targets_of
 from ledger.close.state import State
 from ledger.core.accounts import Account, Balance, Movement
 from ledger.core.columns import REVOLVING
-from ledger.measurement.frames import flags, ints
+from ledger.measurement.frames import flags, given, ints
 from ledger.measurement.loan_state import on_start_dates
 from ledger.measurement.methods import method_of
 from ledger.measurement.methods.amortised_cost import unearned_fee
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Bools
+from valuation.arrays import Bools, Ints
 
 
 def recognise(state: State, activity: Activity) -> Outcome:
@@ -24,20 +24,40 @@ def recognise(state: State, activity: Activity) -> Outcome:
         overpaid = events.credit_balance * events.taken_on
         postings.move(Movement.TAKE_ON, Balance.CREDIT_BALANCES, Account.FUNDING, overpaid)
     if events.originated.any():
-        revalue(postings, Movement.ORIGINATION, events.originated, state.loans["start_date"].to_numpy())
+        revalue(postings, Movement.ORIGINATION, events.originated, activity.entering.on)
         _receive_fees(postings, events.originated)
+    if events.bought.any():
+        _buy(postings, activity)
     return postings.outcome()
 
 
 def _receive_fees(postings: Postings, originated: Bools) -> None:
-    """Whatever part of a fee the method has not deferred in the value adjustment is revenue now."""
     loans, period = postings.state.loans, postings.state.policies.period
     fee = ints(loans, "fee") * originated
     implied = flags(loans, pl.col("fee").is_null() & pl.col("eir").is_not_null() & ~REVOLVING) & originated
     if implied.any():
         lent = on_start_dates(loans.filter(implied), period.as_of, period.policy)
         fee[implied] = -to_minor(unearned_fee(lent))
-    deferred = -postings[Balance.VALUE_ADJUSTMENT] * originated * method_of(period.policy).amortised_cost
-    postings.post(Movement.ORIGINATION, Account.CASH, Account.ORIGINATION_REVENUE, fee - deferred)
+    _earn_what_is_not_deferred(postings, Movement.ORIGINATION, fee, originated)
     received = pl.Series(fee).zip_with(pl.Series(originated), loans["fee_received"])
-    postings.update(loans=loans.with_columns(fee_received=received))
+    postings.update(loans=loans.with_columns(fee_received=received), fees=fee)
+
+
+def _buy(postings: Postings, activity: Activity) -> None:
+    bought, method = activity.events.bought, method_of(activity.period.policy)
+    targets = targets_of(postings, bought, activity.entering.on)
+    # ASC 326-20-30-13: a PCD loan's first allowance is added to its price, and is no expense.
+    impaired = bought & given(postings.state.loans, "impaired_on") & method.amortised_cost
+    gross_up = targets[Balance.ALLOWANCE] * impaired
+    postings.post(Movement.PURCHASE, Account.VALUE_ADJUSTMENT, Account.ALLOWANCE, gross_up)
+    post_targets(postings, Movement.PURCHASE, targets)
+    discount = (
+        postings[Balance.PRINCIPAL] + postings[Balance.ACCRUED_INTEREST]
+    ) * bought - activity.entering.price
+    _earn_what_is_not_deferred(postings, Movement.PURCHASE, discount - gross_up, bought)
+
+
+def _earn_what_is_not_deferred(postings: Postings, movement: Movement, received: Ints, chosen: Bools) -> None:
+    deferred = postings[Balance.DEFERRED_FEES] - postings[Balance.VALUE_ADJUSTMENT]
+    deferred = deferred * chosen * method_of(postings.state.policies.period.policy).amortised_cost
+    postings.post(movement, Account.CASH, Account.ORIGINATION_REVENUE, received - deferred)

@@ -1,66 +1,46 @@
-"""Each loan takes its actual balance and terms: prepayments, arrears, further advances and new rates."""
+"""Each loan takes its actual balance and terms: prepayments, arrears, further advances and rate resets."""
 
 import numpy as np
 import polars as pl
 
 from ledger.close.accrual import set_accrual
 from ledger.close.activity import Activity
+from ledger.close.new_terms import take_new_terms
 from ledger.close.postings import Outcome, Postings
-from ledger.close.revaluation import revalue
+from ledger.close.revaluation import replace_contract_interest, revalue
 from ledger.close.state import State
-from ledger.close.terms import spread_after
 from ledger.core.accounts import Account, Balance, Movement
-from ledger.core.columns import TERM_FIELDS
 from ledger.format.page import IN_WORKOUT
-from ledger.measurement.frames import differs, flags, ints, overlaid
-from ledger.measurement.methods import method_of
-from valuation.arrays import Bools, ratio
+from ledger.measurement.frames import differs
+from valuation.arrays import ratio
 
 
 def repay(state: State, activity: Activity) -> Outcome:
-    postings, events, paid, tape = Postings(state), activity.events, activity.paid, activity.tape
-    before, balance = state.loans.with_columns(overdue_interest=paid.unpaid), events.before_write_off
+    """A modified loan keeps its old terms until the next step."""
+    postings, events, paid = Postings(state), activity.events, activity.paid
+    balance = events.before_exit + events.forgiven
     postings.post(Movement.REPAYMENT, Account.PRINCIPAL, Account.ACCRUED_INTEREST, paid.capitalised)
+    take_new_terms(postings, activity, Movement.REPAYMENT, ~(events.modified | events.cancelled))
     recovered = np.maximum(activity.repaid, 0) * activity.opened_in_default
     still_owed = balance + np.maximum(postings[Balance.ACCRUED_INTEREST], paid.unpaid)
-    loans = overlaid(before, activity.new_terms, tape, TERM_FIELDS).with_columns(
-        fee_received=_receive_further_fees(postings, tape, activity.new_terms),
-        accrues_from=activity.redated.accrues_from,
-        lent_on=tape["start_date"].fill_null(before["lent_on"]),
+    loans = postings.state.loans.with_columns(
         balance=balance,
-        undrawn=tape["undrawn"],
+        undrawn=activity.tape["undrawn"].zip_with(pl.Series(~events.modified), state.loans["undrawn"]),
+        overdue_interest=paid.unpaid * (events.live | events.lost | events.sold),
+        overdue_principal=activity.overdue_principal,
         recovered_share=pl.col("recovered_share")
         + IN_WORKOUT * pl.Series(ratio(recovered, still_owed + recovered)),
     )
-    changed = activity.new_terms | (events.running & events.live & (balance > activity.opening_principal))
-    postings.update(loans=loans.with_columns(eir_spread=spread_after(before, loans, changed, state.policies)))
+    postings.update(loans=loans)
     set_accrual(postings, activity, events.written_off > 0)
     postings.post(Movement.REPAYMENT, Account.CASH, Account.INTEREST_REVENUE, paid.with_prepayment)
-    revalue(postings, Movement.REPAYMENT, (activity.off_schedule | (recovered > 0)) & ~events.lost)
+    fees_moved = differs(state.loans, loans, ("overdue_principal", "commitment_fee")) & events.running
+    chosen = (activity.off_schedule | (recovered > 0) | fees_moved) & ~events.lost
+    replace_contract_interest(postings, Movement.REPAYMENT, chosen, activity.until, -paid.with_prepayment)
+    revalue(postings, Movement.REPAYMENT, chosen, activity.until)
     # A loan that ends in a loss keeps its allowance, to be used in the write-off.
     last_cash = (balance - postings[Balance.PRINCIPAL]) * events.lost
     postings.move(Movement.REPAYMENT, Balance.PRINCIPAL, Account.CASH, last_cash)
     overpaid = events.credit_balance - postings[Balance.CREDIT_BALANCES]
     postings.move(Movement.REPAYMENT, Balance.CREDIT_BALANCES, Account.CASH, overpaid)
     return postings.outcome()
-
-
-def _receive_further_fees(postings: Postings, tape: pl.DataFrame, changed: Bools) -> pl.Series:
-    """Posts a change in a loan's fee as cash, or all of the fee of a loan lent anew. Returns `fee_received`.
-
-    Under amortised cost it goes to interest, from which the value adjustment then defers it.
-    """
-    before, policies = postings.state.loans, postings.state.policies
-    received = before["fee_received"]
-    if not (changed.any() and tape["fee"].count()):
-        return received
-    renewed = flags(tape, pl.col("start_date") > pl.lit(policies.period.previous_close, pl.Date))
-    renewed = renewed & differs(before, tape, ["start_date"])
-    known = changed & (renewed | received.is_not_null().to_numpy()) & tape["fee"].is_not_null().to_numpy()
-    cash = ints(tape, "fee") - ints(before, "fee_received") * ~renewed
-    for group, policy in policies.groups(known):
-        account = (
-            Account.INTEREST_REVENUE if method_of(policy).amortised_cost else Account.ORIGINATION_REVENUE
-        )
-        postings.post(Movement.REPAYMENT, Account.CASH, account, cash * group)
-    return tape["fee"].zip_with(pl.Series(known), received)

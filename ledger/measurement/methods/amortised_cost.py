@@ -1,54 +1,102 @@
-"""What IFRS 9, CECL and IAS 39 share: a loan's fee, spread over its life at the effective rate."""
+"""What IFRS 9, CECL and IAS 39 share: fees and discounts, earned over a loan's life at its effective rate."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
-from ledger.measurement.frames import floats
+from ledger.core.columns import HAS_END
+from ledger.measurement.frames import flags, floats
 from ledger.measurement.portfolio import Portfolio
-from valuation.arrays import Floats, Ints
+from valuation.arrays import Bools, Floats, Ints, ratio, sum_of_products
+from valuation.contracts.calendar import add_months
 from valuation.contracts.effective_rate import solve_spread, value_at_spread
+from valuation.contracts.loans import Loans
 from valuation.contracts.schedule import Schedule, schedules
 from valuation.losses.curves import Risk
 from valuation.losses.ecl import expected_schedule
 
+# With no maturity ahead, a fee is earned over the period for which a card's fee is usually charged.
+_MONTHS_WITHOUT_MATURITY = 12
 
-def expected_schedules(portfolio: Portfolio) -> Iterator[tuple[Ints, Schedule, Risk]]:
-    for rows, schedule in schedules(portfolio.loans):
+
+def expected_schedules(
+    portfolio: Portfolio, loans: Loans | None = None
+) -> Iterator[tuple[Ints, Schedule, Risk]]:
+    for rows, schedule in schedules(portfolio.loans if loans is None else loans):
         risk = portfolio.risk.take(rows)
-        yield rows, expected_schedule(schedule, risk, portfolio.policy.ifrs9.prepayment_model), risk
+        # A defaulted loan needs no PD, but its fee still has a schedule.
+        known = replace(risk, pd=risk.pd.map(np.nan_to_num))
+        yield rows, expected_schedule(schedule, known, portfolio.policy.ifrs9.prepayment_model), risk
 
 
-def fee_base(portfolio: Portfolio) -> Floats:
-    """A fee pays for the whole facility, drawn or not. An `eir` on the tape is that of the balance alone."""
-    loans = portfolio.frame
-    return floats(loans, "balance") + np.where(loans["eir"].is_null(), floats(loans, "undrawn"), 0)
+def _not_yet_due(portfolio: Portfolio, chosen: Bools) -> Iterator[tuple[Ints, Schedule]]:
+    """Overdue principal is owed at once, so no part of a fee is left on it."""
+    if chosen.any():
+        part, places = portfolio.where(chosen), np.flatnonzero(chosen)
+        balance = np.maximum(part.loans.balance - floats(part.frame, "overdue_principal"), 0)
+        overdue = np.maximum(floats(part.frame, "overdue_interest"), 0)
+        loans = replace(part.loans, balance=balance, overdue_interest=overdue)
+        yield from ((places[rows], schedule) for rows, schedule, _ in expected_schedules(part, loans))
 
 
-def _fee_schedules(portfolio: Portfolio) -> Iterator[tuple[Ints, Schedule, Risk]]:
-    if floats(portfolio.frame, "undrawn").any():
-        portfolio = replace(portfolio, frame=portfolio.frame.with_columns(balance=fee_base(portfolio)))
-    return expected_schedules(portfolio)
+def has_schedule(portfolio: Portfolio) -> Bools:
+    owing = portfolio.loans.balance > floats(portfolio.frame, "overdue_principal")
+    return owing & ~portfolio.revolving & ~portfolio.loans.matured
 
 
 def unearned_fee(portfolio: Portfolio) -> Floats:
-    """The value adjustment: negative while a fee received is still to be earned."""
-    spread = floats(portfolio.frame, "eir_spread")
-    adjustment = np.zeros(len(portfolio))
-    with_fee = np.flatnonzero(spread)
-    if len(with_fee):
-        for rows, schedule, _ in _fee_schedules(portfolio.where(spread != 0)):
-            adjustment[with_fee[rows]] = value_at_spread(schedule, spread[with_fee[rows]])
+    """The value adjustment that the terms give: negative while a fee or discount is still to be earned."""
+    frame = portfolio.frame
+    spread, adjustment = floats(frame, "eir_spread"), np.zeros(len(portfolio))
+    if spread.any():
+        for rows, schedule in _not_yet_due(portfolio, (spread != 0) & has_schedule(portfolio)):
+            adjustment[rows] = value_at_spread(schedule, spread[rows])
+    if frame["daily_fee"].count():
+        days = (frame["fee_until"].to_numpy() - portfolio.on) / np.timedelta64(1, "D")
+        adjustment -= floats(frame, "daily_fee") * np.maximum(np.nan_to_num(days), 0)
     return adjustment
 
 
-def spread_for(portfolio: Portfolio, fee: Floats) -> Floats:
-    """The spread that earns `fee` over each schedule, or NaN. A revolving loan has no schedule."""
-    fee = fee * ~portfolio.revolving * (fee_base(portfolio) > 0)
+def value_adjustment(portfolio: Portfolio) -> Floats:
+    held = portfolio.frame["held_adjustment"]
+    if not held.count():
+        return unearned_fee(portfolio)
+    return np.where(held.is_null(), unearned_fee(portfolio), floats(portfolio.frame, "held_adjustment"))
+
+
+def adjustment_at(portfolio: Portfolio, spread: Floats) -> Floats:
+    """The payments at the effective rate, less the principal with this period's interest so far.
+
+    Unlike `unearned_fee`, this counts the loss on interest that is put off and earns nothing meanwhile.
+    """
+    loans, adjustment = portfolio.loans, np.zeros(len(portfolio))
+    accrual = (1 + loans.period_rate) ** (loans.now - loans.period_start)
+    put_off = (loans.period_end - loans.period_start > 1) & ~(loans.planned | loans.capitalising)
+    for rows, schedule in _not_yet_due(portfolio, has_schedule(portfolio)):
+        at_par = schedule.opening[0] * accrual[rows]
+        loss = at_par - sum_of_products(schedule.cash_flow, schedule.discount(np.zeros(len(rows)))[1:])
+        adjustment[rows] = value_at_spread(schedule, spread[rows]) - loss * put_off[rows]
+    return adjustment
+
+
+def deferring(portfolio: Portfolio, fee: Floats) -> pl.DataFrame:
+    """The columns with which each loan earns `fee` over the rest of its life. A spread may be NaN.
+
+    A loan with no schedule ahead, such as a revolving one, earns it in a straight line.
+    """
+    loans, scheduled, on = portfolio.loans, has_schedule(portfolio), portfolio.on
     spread = np.zeros(len(portfolio))
-    with_fee = np.flatnonzero(fee)
-    if len(with_fee):
-        for rows, schedule, _ in _fee_schedules(portfolio.where(fee != 0)):
-            spread[with_fee[rows]] = solve_spread(schedule, fee[with_fee[rows]])
-    return spread
+    for rows, schedule in _not_yet_due(portfolio, scheduled & (fee != 0)):
+        spread[rows] = solve_spread(schedule, fee[rows])
+    until = portfolio.frame["fee_until"].to_numpy()
+    until = np.where(until > on, until, add_months(on, np.full(len(on), _MONTHS_WITHOUT_MATURITY)))
+    ends = flags(portfolio.frame, HAS_END) & ~loans.matured
+    until = np.where(ends, loans.grid.date_at(loans.maturity), until)
+    straight = pl.when(pl.Series(~scheduled & (fee != 0)))
+    return pl.select(
+        eir_spread=pl.Series(spread),
+        daily_fee=straight.then(pl.Series(ratio(fee, (until - on).astype(np.int64)))),
+        fee_until=straight.then(pl.Series(until)),
+    )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ledger.journal.posting_rules import ECONOMIC_RULES
+from ledger.journal.posting_rules import AT_PRESENT_VALUE
 from ledger.measurement.methods.method import Method, Values, Working
 from ledger.measurement.methods.periods import period_table
 from ledger.measurement.portfolio import Portfolio
@@ -52,7 +52,7 @@ def _working(loan: Portfolio) -> Working:
 
 ECONOMIC = Method(
     "Economic (Hlawatsch and Ostrowski)",
-    ECONOMIC_RULES,
+    AT_PRESENT_VALUE,
     ("pd", "lgd"),
     _value,
     _working,

@@ -1,14 +1,15 @@
 """IFRS 9 and CECL. They differ only in how far ahead a loan in stage 1 looks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ledger.core.stage import Stage
-from ledger.journal.posting_rules import AMORTISED_COST_RULES
+from ledger.journal.posting_rules import AT_AMORTISED_COST
 from ledger.measurement.frames import floats
-from ledger.measurement.methods.amortised_cost import expected_schedules, unearned_fee
+from ledger.measurement.methods.amortised_cost import expected_schedules
 from ledger.measurement.methods.method import Method, Values, Working
 from ledger.measurement.methods.periods import period_table
 from ledger.measurement.portfolio import Portfolio
@@ -38,7 +39,7 @@ def _value(portfolio: Portfolio, by_stage: bool) -> Values:
     for rows, terms in _terms(portfolio, by_stage):
         allowance[rows] = terms.total()
     # Below par, a default with a full recovery would be a gain. No standard books that.
-    return Values(unearned_fee(portfolio), np.maximum(allowance, 0))
+    return Values(np.zeros(len(portfolio)), np.maximum(allowance, 0))
 
 
 def _working(loan: Portfolio, by_stage: bool) -> Working:
@@ -60,9 +61,16 @@ def _working(loan: Portfolio, by_stage: bool) -> Working:
     return Working(formula, table, ("cash_flow", "balance", "discounted_loss", "allowance"))
 
 
+def as_cash_shortfall(portfolio: Portfolio) -> Portfolio:
+    """Carrying amount less the expected cash at the effective rate is Engelmann's present value, Case II."""
+    rule = {"formula": "present_value", "lgd_basis": "balance_and_interest", "discount_rate": "effective"}
+    settings = portfolio.policy.ifrs9.model_copy(update=rule)
+    return replace(portfolio, policy=portfolio.policy.model_copy(update={"ifrs9": settings}))
+
+
 IFRS9 = Method(
     "IFRS 9",
-    AMORTISED_COST_RULES,
+    AT_AMORTISED_COST,
     ("pd", "lgd"),
     partial(_value, by_stage=True),
     partial(_working, by_stage=True),
@@ -72,10 +80,11 @@ IFRS9 = Method(
 )
 CECL = Method(
     "CECL",
-    AMORTISED_COST_RULES,
+    AT_AMORTISED_COST,
     ("pd", "lgd"),
     partial(_value, by_stage=False),
     partial(_working, by_stage=False),
     amortised_cost=True,
     uses_ecl_formula=True,
+    us_gaap=True,
 )

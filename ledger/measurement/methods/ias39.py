@@ -10,10 +10,8 @@ import numpy as np
 import polars as pl
 
 from ledger.core.stage import Stage
-from ledger.journal.posting_rules import AMORTISED_COST_RULES
-from ledger.measurement.frames import floats
-from ledger.measurement.methods.amortised_cost import unearned_fee
-from ledger.measurement.methods.expected_loss import CECL
+from ledger.journal.posting_rules import AT_AMORTISED_COST
+from ledger.measurement.methods.expected_loss import CECL, as_cash_shortfall
 from ledger.measurement.methods.method import Method, Values, Working
 from ledger.measurement.portfolio import Portfolio
 from valuation.arrays import Bools, Floats
@@ -24,14 +22,8 @@ def _assessed_alone(portfolio: Portfolio) -> Bools:
     if threshold is None:
         return np.zeros(len(portfolio), dtype=np.bool_)
     large: Bools = portfolio.exposure >= threshold * portfolio.policy.money.scale
-    return large & (portfolio.stage > Stage.PERFORMING)
-
-
-def _as_cash_shortfall(portfolio: Portfolio) -> Portfolio:
-    """Carrying amount less the expected cash at the effective rate is Engelmann's present value, Case II."""
-    rule = {"formula": "present_value", "lgd_basis": "balance_and_interest", "discount_rate": "effective"}
-    settings = portfolio.policy.ifrs9.model_copy(update=rule)
-    return replace(portfolio, policy=portfolio.policy.model_copy(update={"ifrs9": settings}))
+    # A revolving loan has no schedule whose cash could be discounted, until it defaults.
+    return large & (portfolio.stage >= np.where(portfolio.revolving, Stage.DEFAULTED, Stage.UNDERPERFORMING))
 
 
 def _general(portfolio: Portfolio) -> pl.DataFrame:
@@ -48,8 +40,8 @@ def _general(portfolio: Portfolio) -> pl.DataFrame:
 def _value(portfolio: Portfolio) -> Values:
     allowance = _general(portfolio)["allowance"].to_numpy(writable=True)
     if (alone := _assessed_alone(portfolio)).any():
-        allowance[alone] = CECL.value(_as_cash_shortfall(portfolio.where(alone))).allowance
-    return Values(unearned_fee(portfolio), allowance)
+        allowance[alone] = CECL.value(as_cash_shortfall(portfolio.where(alone))).allowance
+    return Values(np.zeros(len(portfolio)), allowance)
 
 
 def _working(loan: Portfolio) -> Working:
@@ -58,7 +50,7 @@ def _working(loan: Portfolio) -> Working:
             "Specific provision: the carrying amount less the expected cash at the effective rate, "
             "which is the sum of default probability × discounted loss"
         )
-        return replace(CECL.working(_as_cash_shortfall(loan)), formula=formula)
+        return replace(CECL.working(as_cash_shortfall(loan)), formula=formula)
     formula = "General provision, equation 7 of Hlawatsch and Ostrowski: exposure × PD × LGD × LIP"
     return Working(formula, _general(loan), ("exposure", "allowance"))
 
@@ -67,18 +59,18 @@ def _recovery_discount(defaulted: Portfolio) -> Floats:
     """A specific provision discounts the recovery. Sources other than a plain LGD have done so already."""
     loans, policy = defaulted.loans, defaulted.policy
     years = policy.ias39.recovery_years * (_assessed_alone(defaulted) & (policy.default.source == "lgd"))
-    growth = 1 + loans.period_rate + floats(defaulted.frame, "eir_spread") * loans.period_years
-    return np.minimum(growth ** (-years / loans.period_years), 1)
+    return np.minimum((1 + defaulted.effective_rate) ** (-years / loans.period_years), 1)
 
 
 IAS39 = Method(
     "IAS 39",
-    AMORTISED_COST_RULES,
+    AT_AMORTISED_COST,
     ("pd", "lgd"),
     _value,
     _working,
     amortised_cost=True,
     own_section="ias39",
     interest_in_default="net",
+    values_revolving=True,
     recovery_discount=_recovery_discount,
 )

@@ -39,4 +39,7 @@ class Method:
     uses_ecl_formula: bool = False  # the one that the policy's [ifrs9] section chooses
     own_section: str | None = None  # a section of the policy that no other method reads
     interest_in_default: Literal["gross", "net"] = "gross"
+    values_revolving: bool = False  # else the pool model values revolving loans
+    # US GAAP: no gain or loss on modification, a gross-up for PCD loans, no provision on what is cancellable.
+    us_gaap: bool = False
     recovery_discount: Callable[[Portfolio], Floats] | None = None  # on what defaulted loans will bring in

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from ledger.core.columns import HAS_END, is_set
 from ledger.core.stage import Stage
-from ledger.journal.posting_rules import AMORTISED_COST_RULES
+from ledger.journal.posting_rules import AT_AMORTISED_COST
+from ledger.measurement.frames import flags
 from ledger.measurement.methods.method import Method, Values, Working
 from ledger.measurement.portfolio import Portfolio
 from valuation.arrays import Floats, Ints, column_sums, ratio
@@ -51,7 +53,17 @@ def _per_period(annual: Steps, times: Floats) -> Floats:
 
 
 def _incurred(portfolio: Portfolio) -> bool:
-    return portfolio.policy.pool.allowance == "incurred"
+    """IFRS 9 and CECL allow no incurred loss, even on the revolving loans that this model values for them."""
+    policy = portfolio.policy
+    return policy.pool.allowance == "incurred" and policy.method not in ("ifrs9", "cecl")
+
+
+def _periods_left(portfolio: Portfolio) -> Floats:
+    """A revolving facility ends at its maturity (IFRS 9.5.5.19), unless it is one of paragraph 5.5.20."""
+    loans = portfolio.loans
+    open_ended = is_set("cancellable") & (portfolio.policy.method == "ifrs9")
+    ends = portfolio.revolving & flags(portfolio.frame, HAS_END & ~open_ended)
+    return np.where(ends, np.where(loans.matured, 1, loans.maturity - loans.now), np.inf)
 
 
 def _value(portfolio: Portfolio) -> Values:
@@ -59,9 +71,11 @@ def _value(portfolio: Portfolio) -> Values:
     buffers = Buffers.at_default(portfolio.loans.balance, nothing, risk.lgd.first)
     if _incurred(portfolio):
         return Values(nothing, buffers.incurred_loss_allowance(risk.pd.within_a_year(), risk.lgd.first))
-    expected_value = np.empty(len(portfolio))
+    expected_value, periods = np.empty(len(portfolio)), _periods_left(portfolio)
     for rows, path in _paths(portfolio):
         expected_value[rows] = path.expected_value()
+        if (ends := np.isfinite(periods[rows])).any():
+            expected_value[rows[ends]] = 1 - column_sums(path.losses(periods[rows]))[ends]
     return Values(nothing, buffers.expected_loss_allowance(np.ones(len(portfolio)), expected_value))
 
 
@@ -75,10 +89,10 @@ def _working(loan: Portfolio) -> Working:
     columns = {
         "paydown": path.paydown,
         "period_rate": path.rate,
-        "discounted_balance": balance * path.weights(),
+        "discounted_balance": balance * path.weights(_periods_left(loan)),
         "default_probability": path.pd,
         "lgd": path.lgd,
-        "allowance": balance * path.losses(),
+        "allowance": balance * path.losses(_periods_left(loan)),
     }
     table = pl.DataFrame({name: column[:, 0] for name, column in columns.items()}).with_row_index("period", 1)
     formula = (
@@ -88,4 +102,4 @@ def _working(loan: Portfolio) -> Working:
     return Working(formula, table, ("discounted_balance", "allowance"))
 
 
-POOL = Method("Pool (Benes and Motl)", AMORTISED_COST_RULES, ("pd", "lgd"), _value, _working)
+POOL = Method("Pool (Benes and Motl)", AT_AMORTISED_COST, ("pd", "lgd"), _value, _working)

@@ -11,7 +11,7 @@ import pytest
 from ledger.close.tasks import _chunks
 from ledger.core.columns import LIVE, LOAN_SCHEMA, completed
 from ledger.measurement.loan_state import first_sight
-from ledger.measurement.measure import _values
+from ledger.measurement.measure import _figures
 from ledger.measurement.portfolio import Portfolio
 from lossbook import Book, load_policy
 from lossbook.demo.lender import Lender
@@ -44,7 +44,7 @@ def test_a_loan_has_the_same_unrounded_value_alone_as_in_company(history, method
     def valued(rows):
         frame = first_sight(rows, day, policy)
         *_, (_, portfolio) = Portfolio.at(frame, day, policy).scenarios()
-        return np.array([*_values(portfolio), frame["eir_spread"]])
+        return np.array([*_figures(portfolio), frame["eir_spread"]])
 
     together = valued(loans)
     for row in range(0, loans.height, loans.height // 6):

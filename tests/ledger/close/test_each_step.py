@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from ledger.close.chunk import read_activity
+from ledger.close.chunk import Chunk, read_activity
 from ledger.close.state import opening_state
 from ledger.close.steps import STEPS
 from ledger.close.steps.interest import pass_time
@@ -24,7 +24,7 @@ def activity():
     rules, today = load_policy(policy(method="ifrs9")), date(2021, 12, 31)
     (read,) = read_tapes(tape(loan()), rules, today)
     rows = read.rows.with_columns(loan=pl.lit(1, pl.Int64))
-    return read_activity(decode_pages([]), rows, Period(today, date(2020, 1, 1), rules), read.source)
+    return read_activity(Chunk(decode_pages([]), rows, Period(today, date(2020, 1, 1), rules), read.source))
 
 
 def posted(outcome):

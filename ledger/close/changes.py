@@ -1,0 +1,168 @@
+"""Changes of terms and further advances. Where the day of one is known, the period is split there."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ledger.close.events import Events
+from ledger.close.payment_dates import Redated, redated
+from ledger.close.scheduled import Scheduled, in_arrears, scheduled
+from ledger.core.columns import REVOLVING, TERM_FIELDS, is_set
+from ledger.format.transactions import Kind
+from ledger.measurement.frames import dates, differs, flags, ints, overlaid
+from ledger.measurement.period import Policies
+from ledger.measurement.portfolio import current_interest, loans_of
+from ledger.measurement.rounding import to_minor
+from valuation.arrays import Bools, Dates, Ints
+from valuation.contracts.accrual import roll_back
+
+# A lender's day count puts its interest this close to ours, even in February.
+DAY_COUNT_TOLERANCE = 0.1
+_NO_DATE = np.datetime64("NaT", "D")
+
+
+@dataclass(frozen=True)
+class Changes:
+    new_terms: Bools
+    advanced: Bools  # the balance is above its schedule, and not for arrears
+    dated: Bools
+    on: Dates  # the day of the change if it is `dated`, and otherwise the end of the period
+    balance: Ints  # just after the change
+    not_due: Ints  # of that, what was there before and is not yet due
+    overdue: Ints  # of that, what is overdue
+    added: Ints  # of that, what a dated change added
+    prepaid: Bools  # less was owed on the day of a dated change than the schedule says
+    redated: Redated
+    terms: pl.DataFrame  # the loans as they entered the period, with the tape's terms
+
+
+def changes_of(
+    loans: pl.DataFrame,
+    tape: pl.DataFrame,
+    events: Events,
+    span: tuple[Dates, Dates],
+    late: Bools,
+    policies: Policies,
+) -> tuple[Changes, Scheduled]:
+    """Also gives what fell due: by the old terms up to a dated change, and by the new ones after it."""
+    (since, until), policy, reported = span, policies.period.policy, events.before_exit
+    new_terms = events.on_terms & ~events.taken_on & differs(loans, tape, TERM_FIELDS)
+    day = np.clip(_day_of_change(loans, tape, events, since), since, until)
+    dated = events.running & events.on_terms & ~np.isnat(day)
+    on = np.where(dated, day, until)
+    moved = redated(loans, tape, new_terms & events.running, (since, on), late, policy)
+    terms = overlaid(loans, new_terms, tape, TERM_FIELDS).with_columns(accrues_from=moved.accrues_from)
+    due = scheduled(
+        policies, loans, events.running, span, reported + events.forgiven, late, moved.rolled_over
+    )
+
+    opening = ints(loans, "balance")
+    above = ~late & (reported - due.balance > DAY_COUNT_TOLERANCE * np.abs(due.period_interest) + 1)
+    # The balance of a late loan rises when a payment bounces.
+    lent = (reported > opening) & (~late | differs(loans, tape, ("principal", "undrawn")))
+    advanced = events.running & events.live & (above | lent) & ~flags(tape, REVOLVING)
+    due = replace(due, not_due=due.not_due + np.maximum(reported - opening, 0) * (advanced & late))
+    kept = np.minimum(np.minimum(due.not_due, opening + due.capitalised), reported + events.forgiven)
+    overdue = np.maximum(reported - due.not_due, 0) * late
+    changes = Changes(
+        new_terms, advanced, dated, on, reported, kept, overdue, np.zeros_like(kept), dated, moved, terms
+    )
+    if dated.any():
+        changes, due = _split(loans, changes, due, events, span, late, policies)
+    return changes, replace(due, interest_due=due.interest_due + moved.interest_due)
+
+
+def _day_of_change(loans: pl.DataFrame, tape: pl.DataFrame, events: Events, since: Dates) -> Dates:
+    day = np.full(len(since), _NO_DATE)
+    if events.transactions is not None:
+        added = events.transactions.of_kind(Kind.DISBURSEMENT, Kind.CAPITALISATION).after(since)
+        added = added.where(
+            (added.kind != Kind.CAPITALISATION) | ~flags(tape, is_set("capitalising"))[added.place]
+        )
+        day = np.where(flags(tape, REVOLVING), day, added.last_dates())
+    if tape["reset_on"].count():
+        day = np.where(
+            differs(loans, tape, ["rate"]) & differs(loans, tape, ["reset_on"]), dates(tape, "reset_on"), day
+        )
+    if events.modified.any():
+        renewed = np.where(dates(tape, "start_date") > since, dates(tape, "start_date"), day)
+        stated = differs(loans, tape, ["modified_on"]) & ~np.isnat(dates(tape, "modified_on"))
+        day = np.where(events.modified, np.where(stated, dates(tape, "modified_on"), renewed), day)
+    return day
+
+
+def _split(
+    loans: pl.DataFrame,
+    changes: Changes,
+    due: Scheduled,
+    events: Events,
+    span: tuple[Dates, Dates],
+    late: Bools,
+    policies: Policies,
+) -> tuple[Changes, Scheduled]:
+    (since, until), dated, on, policy = span, changes.dated, changes.on, policies.period.policy
+    balance, added = _balance_on_the_day(changes, events, until, late, policies)
+    kept, moved = balance - added + events.forgiven, changes.redated
+    first = scheduled(policies, loans, dated, (since, on), kept, late, moved.rolled_over)
+    not_due = np.minimum(first.not_due, kept)
+    behind = late | in_arrears(loans)
+    owed = np.minimum(np.where(behind, ints(loans, "balance"), first.balance) + first.capitalised, kept)
+    if events.transactions is not None:
+        owed = kept
+    overdue = np.clip(owed - not_due, 0, balance) * (late | events.lost | events.sold)
+
+    # The interest that has accrued by the day stays as it is, whatever the new terms would make of it.
+    after = changes.terms.with_columns(balance=balance, overdue_principal=overdue)
+    accrued = current_interest(loans.with_columns(balance=owed), dated, on, policy) - moved.interest_due
+    offset = first.offset + (accrued - current_interest(after, dated, on, policy)) * ~moved.rolled_over
+    after, never = after.with_columns(interest_offset=offset), np.zeros_like(dated)
+    second = scheduled(policies, after, dated, (on, until), events.before_exit, late, never)
+
+    def either(split: Ints, whole: Ints) -> Ints:
+        return np.where(dated, split, whole)
+
+    due = replace(
+        due,
+        not_due=either(second.not_due, due.not_due),
+        interest_due=either(first.interest_due + second.interest_due, due.interest_due),
+        capitalised=either(first.capitalised + second.capitalised, due.capitalised),
+        offset=either(second.offset, due.offset),
+        accrued_on_prepaid=either(
+            first.accrued_on_prepaid + second.accrued_on_prepaid, due.accrued_on_prepaid
+        ),
+    )
+    return replace(
+        changes,
+        advanced=changes.advanced | (dated & (added > 0)),
+        balance=either(balance, changes.balance),
+        not_due=either(not_due, changes.not_due),
+        prepaid=dated
+        & (
+            np.where(late, ints(loans, "balance"), first.not_due) - kept
+            > np.abs(first.period_interest) * DAY_COUNT_TOLERANCE
+        ),
+        overdue=either(overdue, changes.overdue),
+        added=np.maximum(balance + events.forgiven - owed, 0) * dated,
+    ), due
+
+
+def _balance_on_the_day(
+    changes: Changes, events: Events, until: Dates, late: Bools, policies: Policies
+) -> tuple[Ints, Ints]:
+    """Just after a dated change; and, if there are transactions, how much that day added."""
+    balance, on = events.before_exit.copy(), changes.on
+    if (transactions := events.transactions) is not None:
+        later = transactions.of_kind(Kind.DISBURSEMENT, Kind.CAPITALISATION, Kind.PRINCIPAL).after(on)
+        added = transactions.of_kind(Kind.DISBURSEMENT, Kind.CAPITALISATION)
+        by_contract = (added.kind == Kind.CAPITALISATION) & flags(changes.terms, is_set("capitalising"))[
+            added.place
+        ]
+        added = added.where((added.date == on[added.place]) & ~by_contract)
+        return balance - later.by_loan(later.to_principal), added.by_loan(added.amount)
+    if (paying := changes.dated & ~late).any():
+        loans = loans_of(
+            changes.terms.with_columns(balance=balance).filter(paying), on[paying], policies.period.policy
+        )
+        balance[paying] = to_minor(roll_back(loans, loans.grid.position(until[paying])))
+    return balance, np.zeros_like(balance)

@@ -1,0 +1,132 @@
+"""Each loan as it enters the period: at the last close, or when it was lent, bought, taken on or restored."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from ledger.close.corrections import corrected
+from ledger.close.events import Events
+from ledger.core.accounts import Balance
+from ledger.core.columns import COMMITTED, LOAN_SCHEMA, REVOLVING, covariates_in
+from ledger.core.stage import Stage
+from ledger.format.page import STATE_SCHEMA
+from ledger.format.transactions import Kind
+from ledger.measurement.frames import dates, emptied, given, ints, overlaid, replaced
+from ledger.measurement.loan_state import as_first_lent, first_sight, with_history
+from ledger.measurement.period import Period
+from ledger.measurement.portfolio import current_interest, same_date
+from ledger.measurement.purchases import ACQUIRED_ON, as_bought, with_purchases
+from ledger.measurement.rounding import to_minor
+from ledger.policy import Policy
+from valuation.arrays import Bools, Dates, Ints, ratio
+
+
+@dataclass(frozen=True)
+class Entering:
+    loans: pl.DataFrame
+    on: Dates
+    redrawn: Bools  # repaid earlier: it starts from nothing, and its balance is a further advance
+    price: Ints  # of a bought loan, with any accrued interest
+    interest_restored: Ints  # by the undoing of a write-off
+
+
+def entering(old: pl.DataFrame, tape: pl.DataFrame, events: Events, period: Period) -> Entering:
+    as_of, policy = period.as_of, period.policy
+    loans = old.with_columns(balance=pl.col(Balance.PRINCIPAL.value).fill_null(0), undrawn=COMMITTED)
+    loans = corrected(loans, events.carried, period).select(*LOAN_SCHEMA, *STATE_SCHEMA, *covariates_in(old))
+    on, price = same_date(period.previous_close or as_of, old.height), np.zeros(old.height, dtype=np.int64)
+    unseen = ~given(loans, "loan_id")
+    redrawn = (events.live | unseen) & ~(events.running | events.cancelled | events.taken_on)
+    if events.taken_on.any():
+        rows = first_sight(tape.filter(events.taken_on), as_of, policy)
+        loans = replaced(loans, events.taken_on, with_purchases(rows, as_of, policy))
+    if redrawn.any():
+        rows = tape.with_columns(loans.select("first_pd", "first_lifetime_pd", "first_grade")).filter(redrawn)
+        rows = first_sight(rows, as_of, policy).with_columns(balance=0, undrawn=0, commitment_fee=0)
+        loans = replaced(loans, redrawn, rows)
+    if (new := events.originated | events.bought).any():
+        on = np.where(new, tape.select(ACQUIRED_ON).to_series().to_numpy(), on)
+    if events.originated.any():
+        rows = _as_disbursed(tape, events).filter(events.originated)
+        loans = replaced(loans, events.originated, as_first_lent(with_history(rows, as_of, policy)))
+    if events.bought.any():
+        rows, price[events.bought] = _bought(tape, events, on, as_of, policy)
+        loans = replaced(loans, events.bought, rows)
+    interest_restored = np.zeros_like(price)
+    if (returned := events.returns.any_way).any() or events.restored.any():
+        on = np.where(returned & given(old, "ended_on"), dates(old, "ended_on"), on)
+        loans, interest_restored = _restored(loans, old, tape, events, on, policy)
+    return Entering(loans, on, redrawn, price, interest_restored)
+
+
+def _as_disbursed(tape: pl.DataFrame, events: Events) -> pl.DataFrame:
+    """With transactions, a new loan's fee and the amount drawn on its first day are known."""
+    if (transactions := events.transactions) is None:
+        return tape
+    first_day = transactions.where(transactions.date <= dates(tape, "start_date")[transactions.place])
+    fee, drawn = (pl.Series(first_day.of_kind(kind).total(kind)) for kind in (Kind.FEE, Kind.DISBURSEMENT))
+    later = pl.Series(transactions.total(Kind.DISBURSEMENT)) - drawn
+    # What was drawn later was undrawn on the first day, as far as it is within the amount agreed.
+    undrawn = pl.min_horizontal(COMMITTED + later, pl.col("principal") - drawn)
+    committed = pl.col("undrawn").is_not_null() & (later > 0) & (undrawn > 0)
+    return tape.with_columns(
+        fee=pl.col("fee").fill_null(pl.when(fee != 0).then(fee)),
+        undrawn=pl.when(committed).then(undrawn).otherwise("undrawn"),
+        balance=pl.when(committed | REVOLVING).then(drawn).otherwise("balance"),
+    )
+
+
+def _bought(
+    tape: pl.DataFrame, events: Events, on: Dates, as_of: date, policy: Policy
+) -> tuple[pl.DataFrame, Ints]:
+    balance = None
+    if events.transactions is not None:
+        later = events.transactions.where(
+            (events.transactions.kind != Kind.DISBURSEMENT)
+            | (events.transactions.date > on[events.transactions.place])
+        )
+        balance = (events.balance + events.sold_principal - later.by_loan(later.to_principal))[events.bought]
+    # Of a loan that has already ended, nothing but its price tells what was owed.
+    owed = np.where(events.before_exit > 0, events.before_exit, ints(tape, "purchase_price"))
+    status = pl.when(pl.Series(events.live)).then("status")
+    rows = first_sight(tape.with_columns(balance=owed, status=status).filter(events.bought), as_of, policy)
+    purchase = as_bought(rows, as_of, policy, balance)
+    return purchase.loans, purchase.paid
+
+
+def _restored(
+    loans: pl.DataFrame, old: pl.DataFrame, tape: pl.DataFrame, events: Events, on: Dates, policy: Policy
+) -> tuple[pl.DataFrame, Ints]:
+    """As they would have stood had the write-off, payoff or sale never been booked."""
+    returns, returned = events.returns, events.returns.any_way
+    chosen = returned | (events.restored > 0)
+    was = ints(loans, "balance")
+    balance = was + np.where(returns.repaid | returns.sold, returns.principal, events.restored)
+    share = np.minimum(ratio(events.restored, ints(old, "total_written_off")), 1)
+    interest = to_minor(ints(old, "interest_written_off") * share)
+    whole = returned & (balance == returns.principal)
+    interest = np.where(whole, ints(old, "ended_interest"), interest)
+    stage = (
+        old["ended_stage"].fill_null(old["booked_stage"]).zip_with(pl.Series(returned), loans["booked_stage"])
+    )
+    loans = overlaid(loans, returned, tape, LOAN_SCHEMA).with_columns(
+        pl.when(stage == Stage.DEFAULTED).then(pl.col("defaulted_on", "recovered_share")),
+        balance=balance,
+        booked_stage=stage,
+        accrued_interest=emptied(loans["accrued_interest"], chosen),
+        written_off_share=pl.col("written_off_share") * (1 - pl.Series(np.where(returned, 1, share))),
+        held_adjustment=(pl.col("held_adjustment") * pl.Series(ratio(balance, was, otherwise=1)))
+        .round()
+        .cast(pl.Int64),
+    )
+    owed = ints(old, Balance.ACCRUED_INTEREST.value) + ints(old, "suspended_interest") + interest
+    beyond = owed - current_interest(loans, chosen, on, policy)
+    # What is beyond the current period's interest is overdue, unless the loan was paying.
+    overdue = np.maximum(beyond, 0) * ~returns.repaid
+    loans = loans.with_columns(
+        overdue_interest=np.where(chosen, overdue, ints(loans, "overdue_interest")),
+        interest_offset=np.where(chosen, beyond - overdue, ints(loans, "interest_offset")),
+    )
+    return loans, interest * (events.restored > 0)

@@ -1,0 +1,244 @@
+"""Flags the loans whose period has a second plausible reading, or an implausible figure.
+
+Each rule gives the amount at stake for every loan of a chunk, and 0 where it has nothing to say.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ledger.close.activity import Activity
+from ledger.close.changes import DAY_COUNT_TOLERANCE
+from ledger.close.effective_rate import modified_adjustment
+from ledger.close.look_alikes import BEGUN, ENDED
+from ledger.close.scheduled import in_arrears
+from ledger.close.state import State
+from ledger.core.accounts import Balance
+from ledger.core.columns import FINISHED, REVOLVING
+from ledger.core.stage import Stage
+from ledger.findings import Code, rows_of
+from ledger.format.transactions import Kind
+from ledger.measurement.frames import dates, differs, flags, floats, given, ints
+from ledger.measurement.methods import method_of
+from ledger.measurement.methods.amortised_cost import has_schedule, unearned_fee
+from ledger.measurement.rounding import to_minor
+from ledger.measurement.staging import WRITTEN_OFF
+from valuation.arrays import Bools, Ints
+
+_LONG_ARREARS = 1.5  # periods of interest
+_FAR_BELOW = 0.5  # of the scheduled balance
+_FAR_ABOVE = 1.5  # times what was written off
+_DEEP_CUT = 0.03  # in the rate: markets seldom move so far between two closes
+_DAYS_OF_SLACK = 3  # some systems count every month as 30 days
+_REWRITTEN = ("rate", "start_date", "modified_on")
+
+Rule = tuple[Code, Ints]
+
+
+@dataclass(frozen=True)
+class Flagged:
+    loans: Mapping[Code, pl.DataFrame]
+    ended: pl.DataFrame  # these two are for `look_alikes`, since a pair may be in different chunks
+    begun: pl.DataFrame
+
+
+def flagged_loans(state: State, activity: Activity) -> Flagged:
+    rules = [*_on_any_evidence(state, activity), *_on_arrivals(state, activity)]
+    if activity.events.transactions is None:
+        rules += [*_on_endings(state, activity), *_on_payments(activity), *_on_undoings(activity)]
+    else:
+        rules.append((Code.TOTALS_DIFFER, _against_transactions(state, activity)))
+    ids = pl.DataFrame([activity.tape["line"], activity.tape["loan_id"].fill_null(activity.old["loan_id"])])
+    loans = {
+        code: rows_of(ids.with_columns(amount=amount).filter(amount != 0), amount=pl.col("amount"))
+        for code, amount in rules
+        if amount.any()
+    }
+    return Flagged(loans, _paid_off_early(activity), activity.tape.select(BEGUN).filter(_begun(activity)))
+
+
+def _on_any_evidence(state: State, activity: Activity) -> Iterator[Rule]:
+    events, old = activity.events, activity.old
+    yield Code.CORRECTED, state.corrected
+    yield Code.ALLOWANCE_CAPPED, state.beyond_cap * events.live
+    yield Code.INTEREST_OFF_TERMS, activity.paid.off_terms
+    yield Code.LOOKS_MODIFIED, _if_modified(activity)
+    unpriced = events.sold & activity.sale_price.is_null().to_numpy()
+    yield Code.SALE_WITHOUT_PRICE, np.maximum(events.sold_principal, 1) * unpriced
+    if (recovering := events.recoveries.rise > 0).any():
+        lost = np.maximum(events.write_offs.before + events.written_off, events.write_offs.reported)
+        debt = lost + ints(old, "interest_written_off") + state.interest_given_up
+        # Of a loan that was taken on, the tape may not say what was written off.
+        debt = np.where(events.write_offs.before_known, debt, ints(activity.tape, "principal"))
+        recovered = events.recoveries.before + events.recoveries.rise
+        yield Code.RECOVERY_ABOVE_DEBT, (recovered - debt) * (recovering & (recovered > _FAR_ABOVE * debt))
+
+
+def _begun(activity: Activity) -> Bools:
+    events = activity.events
+    return (events.originated | events.taken_on) & events.live & (activity.period.previous_close is not None)
+
+
+def _on_arrivals(state: State, activity: Activity) -> Iterator[Rule]:
+    events, tape, last_close = activity.events, activity.tape, activity.period.previous_close
+    if events.bought.any():
+        rate = floats(activity.loans, "rate") + floats(activity.loans, "eir_spread")
+        yield Code.IMPLAUSIBLE_YIELD, activity.entering.price * (events.bought & ((rate < 0) | (rate > 1)))
+    if events.transactions is None:
+        far_below = events.originated & events.live & (events.before_exit < _FAR_BELOW * activity.due.balance)
+        yield Code.NEW_LOAN_PAID_DOWN, (activity.due.balance - events.before_exit) * far_below
+        totals = sum(total.reported for total in (events.write_offs, events.recoveries, events.waivers))
+        since_bought = events.bought & (activity.entering.on < np.datetime64(activity.period.as_of))
+        yield Code.BOUGHT_WITH_HISTORY, np.where(events.live, totals, activity.entering.price) * since_bought
+    if last_close is not None:
+        new = (events.originated | (events.taken_on & events.live)) & ~given(tape, "acquired_on")
+        size = np.maximum(events.balance, ints(tape, "principal") * events.originated)
+        yield Code.LATE_ARRIVAL, size * (new & (dates(tape, "start_date") <= np.datetime64(last_close)))
+        yield Code.UNKNOWN_PREVIOUS_ID, size * (new & given(tape, "previous_id"))
+
+
+def _on_endings(state: State, activity: Activity) -> Iterator[Rule]:
+    events, old, tape, due = activity.events, activity.old, activity.tape, activity.due
+    owed, missing = activity.opening_principal * events.running, ~given(tape, "line")
+    yield Code.MISSING_LOANS, owed * missing
+    # If the tape has no word of write-offs, what left a defaulted loan may have been charged off.
+    unstated = ("written_off" not in activity.columns) & ~flags(tape, FINISHED)
+    unexplained = activity.opened_in_default & (missing | (unstated & (activity.late | ~events.live)))
+    yield Code.DEFAULT_REPAID, np.maximum(owed - events.before_exit, 0) * unexplained
+    by_status = flags(tape, (pl.col("status") == "written_off") & pl.col("written_off").is_null())
+    yield Code.WRITE_OFF_INFERRED, events.written_off * by_status
+    repaid_before = ~events.running & flags(
+        old, pl.col("stage_reason").ne_missing(WRITTEN_OFF) & pl.col("loan_id").is_not_null()
+    )
+    newly = by_status & repaid_before & differs(old, tape, ["status"])
+    yield Code.LATE_WRITE_OFF, np.maximum(ints(old, "ended_principal"), 1) * newly
+    paying = ~(in_arrears(activity.loans) | activity.opened_in_default) | (events.interest.rise > 0)
+    unshown = events.sold & (ints(tape, "balance") <= 0) & (paying | (ints(activity.loans, "undrawn") > 0))
+    yield Code.SALE_NEAR_PAYMENT, np.maximum(np.abs(due.period_interest), 1) * unshown
+    interest = np.abs(activity.interest_collected) * ~events.interest.stated
+    yield Code.REFUND_INFERRED, (np.abs(ints(activity.loans, "fee_received")) + interest) * events.cancelled
+
+
+def _on_payments(activity: Activity) -> Iterator[Rule]:
+    events, before, tape, due, paid = (
+        activity.events,
+        activity.loans,
+        activity.tape,
+        activity.due,
+        activity.paid,
+    )
+    owed, overdue = activity.opening_principal, ints(before, "overdue_interest")
+    term_loan = events.running & ~flags(tape, REVOLVING)
+    rise = np.maximum(events.before_exit - owed, 0) * (events.carried & term_loan)
+    yield Code.WRITE_OFF_ABOVE_FALL, np.maximum(rise - ints(before, "undrawn"), 0) * (events.written_off > 0)
+    yield Code.PAID_WITH_NEW_TERMS, _paid_with_new_terms(activity)
+    yield Code.ADVANCE_WHILE_UNPAID, paid.lent_while_unpaid
+    between_payments = (due.accrued_before > 0) & (due.interest_due == 0) & ~given(tape, "accrued_interest")
+    yield Code.ADVANCE_IN_PERIOD, np.maximum(rise - paid.capitalised, 0) * (between_payments & events.live)
+
+    unstated = events.running & ~events.interest.stated & (paid.capitalised == 0)
+    unshown = unstated & ~given(tape, "accrued_interest")
+    days = (activity.until - activity.entering.on).astype(np.int64)
+    was_late = in_arrears(before)
+    slipped = ints(tape, "days_past_due") - ints(before, "days_past_due")
+    catching_up = was_late & given(tape, "days_past_due") & (slipped < days - _DAYS_OF_SLACK)
+    long = _LONG_ARREARS * np.abs(due.period_interest)
+    unsure = unshown & activity.late & (catching_up | (events.before_exit < owed) | (paid.unpaid > long))
+    yield Code.UNPAID_INTEREST, np.maximum(paid.unpaid, 0) * unsure
+    cured = unstated & ~activity.late & (overdue > 0) & (paid.on_schedule > long)
+    yield Code.ARREARS_CLEARED, paid.on_schedule * cured
+    principal_due = owed - due.balance > DAY_COUNT_TOLERANCE * due.period_interest
+    standing_still = term_loan & ~activity.late & principal_due & (events.before_exit == owed)
+    yield Code.PAYMENT_HOLIDAY, paid.on_schedule * (unshown & standing_still & (paid.on_schedule > 0))
+
+
+def _on_undoings(activity: Activity) -> Iterator[Rule]:
+    events, tape = activity.events, activity.tape
+    # A payment that bounces leaves the loan late, and a negative rate lowers the total by itself.
+    expected = activity.late | (floats(tape, "rate") < 0) | ~events.live
+    fallen = [total.rise for total in (events.write_offs, events.recoveries, events.waivers)]
+    fall = sum(np.maximum(-rise, 0) for rise in (*fallen, events.interest.rise * ~expected))
+    yield Code.UNDONE, np.maximum(fall, events.returns.principal)
+    redrawn = activity.entering.redrawn & ~flags(tape, REVOLVING) & given(activity.old, "loan_id")
+    yield Code.REDRAWN, events.balance * redrawn
+
+
+def _against_transactions(state: State, activity: Activity) -> Ints:
+    events = activity.events
+    assert events.transactions is not None
+    refunded = events.returns.interest_refunded
+    gaps = [
+        np.abs(total.stated_rise - total.rise - extra) * total.stated
+        for total, extra in (
+            (events.interest, refunded),
+            (events.write_offs, 0),
+            (events.recoveries, 0),
+            (events.waivers, 0),
+        )
+    ]
+    unpaid_fee = np.maximum(state.fees - events.transactions.total(Kind.FEE), 0) * (state.fees > 0)
+    differing: Ints = (np.sum(gaps, axis=0) + unpaid_fee) * ~(events.taken_on | events.bought)
+    return differing
+
+
+def _if_modified(activity: Activity) -> Ints:
+    """The gain or loss, were new dates or a suspicious cut in the rate a modification."""
+    events, changes, before, tape = activity.events, activity.changes, activity.loans, activity.tape
+    at_stake, open_to_doubt = (
+        np.zeros(before.height, dtype=np.int64),
+        changes.new_terms & events.carried & ~events.modified,
+    )
+    if not open_to_doubt.any():
+        return at_stake
+    cut = floats(before, "rate") - floats(tape, "rate")
+    troubled = (ints(before, "booked_stage") > Stage.PERFORMING) | activity.late
+    unexplained = ((cut >= _DEEP_CUT) | ((cut > 0) & troubled)) & ~given(tape, "rate_type") & ~changes.dated
+    for group, policy in activity.policies.groups(open_to_doubt & (changes.redated.changed | unexplained)):
+        old, new = (
+            activity.policies.portfolio(
+                loans.with_columns(balance=changes.not_due, overdue_principal=0, overdue_interest=0),
+                group,
+                policy,
+            )
+            for loans in (
+                before,
+                changes.terms.with_columns(seems_capitalising=activity.paid.capitalised > 0),
+            )
+        )
+        method = method_of(policy)
+        if method.amortised_cost and not method.us_gaap:
+            gain = modified_adjustment(old, new)[1] - unearned_fee(old)
+            at_stake[group] = to_minor(np.nan_to_num(gain)) * has_schedule(new)
+    return np.where(
+        np.abs(at_stake) > DAY_COUNT_TOLERANCE * np.abs(activity.due.period_interest), at_stake, 0
+    )
+
+
+def _paid_with_new_terms(activity: Activity) -> Ints:
+    """Principal that left a loan, off its schedule, in the period in which its terms were rewritten."""
+    events, changes, due = activity.events, activity.changes, activity.due
+    rewritten = events.carried & events.live & (events.modified | changes.redated.changed)
+    owed = events.before_exit + events.forgiven
+    unexplained = rewritten & np.where(
+        changes.dated, changes.prepaid, (owed != due.balance) & (owed != activity.opening_principal)
+    )
+    # Without transactions, the last terms of a loan that has ended are passed over.
+    ended = (
+        events.carried
+        & events.ended
+        & given(activity.tape, "rate")
+        & differs(activity.loans, activity.tape, _REWRITTEN)
+    )
+    return np.where(unexplained | ended, np.maximum(activity.opening_principal - owed, 1), 0)
+
+
+def _paid_off_early(activity: Activity) -> pl.DataFrame:
+    events, old = activity.events, activity.old
+    repaid = events.carried & events.ended & ~(events.lost | events.sold | events.cancelled)
+    early = repaid & (
+        (activity.due.balance > 0) | (activity.due.interest_due > 0) | in_arrears(activity.loans)
+    )
+    released = ints(old, Balance.ALLOWANCE.value) + np.abs(ints(old, Balance.VALUE_ADJUSTMENT.value))
+    return activity.loans.with_columns(activity.tape["line"], amount=released).filter(early).select(ENDED)

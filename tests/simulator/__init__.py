@@ -1,0 +1,19 @@
+"""A servicing simulator that knows the true cash and effective interest of every loan.
+
+It shares no code with the engine, and uses nothing of it but `lossbook.Book`.
+
+    contract     payment dates, scheduled payments and their present value
+    servicing    one loan in a core banking system, day by day
+    accounting   the true books of that loan under each policy
+    history      the loan and its books through the monthly closes
+    events       what can happen to a history
+    stories      events in the order that they come in life
+    sampling     seeded random loans and their stories
+    tapes        what the core system exports, at each level of evidence
+    tolerance    how far the books may be from the truth
+    comparison   closes the tapes in Lossbook, and judges each history
+    show         prints one history
+
+Money is in cents: whole for cash and balances, and fractional for what is still accruing.
+Run it with `python -m tests.simulator --help`.
+"""

@@ -1,0 +1,256 @@
+"""The true books of one loan under each policy.
+
+Gross carrying amount = principal + accrued interest + value adjustment − deferred commitment fee.
+Before an event the books `earn` up to its day. After it, they are told what it was.
+"""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+from scipy.optimize import brentq
+
+from tests.simulator.contract import Terms
+from tests.simulator.servicing import Loan
+
+LGD = 0.4
+
+
+class Cecl:
+    """The effective interest method, which under CECL runs on through default."""
+
+    def __init__(self, loan: Loan) -> None:
+        terms = loan.terms
+        self.revenue = self.modification = 0.0
+        self.earned = loan.earned  # the contract interest that has been looked at
+        self.rate = terms.period_rate  # the effective rate a period
+        self.fee_share = 0.0 if terms.revolving else terms.fee / terms.principal  # of each cent committed
+        self.daily_fee = terms.fee / (terms.maturity - terms.start).days if terms.revolving else 0.0
+        self.value = self.opening_value(loan)
+        self.on_arrears = 0.0  # the part of the value adjustment that is on overdue interest
+        self.solve_rate(loan)
+
+    def opening_value(self, loan: Loan) -> float:
+        price = loan.record.purchase_price
+        if price is None:
+            return self.deferred_fee(loan) - loan.terms.fee
+        if loan.record.credit_impaired:
+            return price + LGD * loan.owed - loan.owed
+        return price - loan.balance
+
+    def deferred_fee(self, loan: Loan) -> float:
+        return self.fee_share * loan.undrawn
+
+    def gross(self, loan: Loan) -> float:
+        return loan.owed + self.value - self.deferred_fee(loan)
+
+    def formula(self, loan: Loan) -> float:
+        """The value adjustment of a performing loan."""
+        if loan.ended:
+            return 0.0
+        if loan.record.credit_impaired:
+            return self.value
+        if loan.terms.revolving:
+            return -self.daily_fee * max((loan.terms.maturity - loan.today).days, 0)
+        if self.rate == loan.terms.period_rate:
+            return 0.0
+        payments = loan.schedule()
+        return payments.value(self.rate) - payments.value(loan.terms.period_rate) + self.waiting(loan)
+
+    def waiting(self, loan: Loan) -> float:
+        """Overdue interest is expected with the next payment."""
+        payments = loan.schedule()
+        if loan.ended or loan.terms.revolving or loan.record.credit_impaired or not payments.payments:
+            return 0.0
+        rates = (self.rate, loan.terms.period_rate)
+        effective, contract = ((1 + rate) ** -payments.wait for rate in rates)
+        return loan.overdue_interest * (effective - contract)
+
+    def solve_rate(self, loan: Loan) -> None:
+        """Find the effective rate at which the formula gives the value adjustment as it stands."""
+        if loan.record.credit_impaired:
+            return
+        self.rate = contract = loan.terms.period_rate
+        payments = loan.schedule()
+        value = self.value - self.on_arrears
+        if payments.payments and abs(value) > 1e-4 and not loan.terms.revolving:
+            self.rate = payments.rate_for(payments.value(contract) + value, guess=contract)
+
+    def earn(self, loan: Loan) -> None:
+        value = self.formula(loan)
+        self.revenue += loan.earned - self.earned + value - self.value
+        self.earned, self.value, self.on_arrears = loan.earned, value, self.waiting(loan)
+
+    def receive(self, loan: Loan, cash: int) -> None:
+        """Cash only turns one asset into another."""
+
+    def reset(self, loan: Loan, change: float) -> None:
+        self.solve_rate(loan)
+
+    def lend(self, loan: Loan, drawn: int) -> None:
+        """More was lent, and `drawn` of it came out of the commitment."""
+        self.value -= self.fee_share * drawn
+        self.solve_rate(loan)
+
+    def modify(self, loan: Loan, forgiven: int) -> None:
+        self.solve_rate(loan)
+
+    def give_up(self, loan: Loan, amount: float, share: float) -> None:
+        """`amount` of principal and interest was waived, written off or sold, with `share` of the value."""
+        self.value *= 1 - share
+        self.on_arrears *= 1 - share
+        self.daily_fee *= 1 - share
+
+    def cancel(self, loan: Loan) -> None:
+        self.revenue = self.value = 0.0
+
+    def close(self, loan: Loan, in_default: bool) -> None:
+        self.earn(loan)
+
+
+class NonAccrual(Cecl):
+    """CECL, with interest on a cash basis in default. The formula runs on, unbooked, until a cure."""
+
+    def __init__(self, loan: Loan) -> None:
+        super().__init__(loan)
+        self.collected = loan.collected
+        self.frozen: float | None = None  # the value adjustment on the books, while accrual is stopped
+        if loan.record.credit_impaired:
+            # The seller's unpaid interest was never our revenue, so it is not booked and not reversed.
+            self.frozen = loan.record.purchase_price + LGD * loan.balance - loan.balance
+
+    def gross(self, loan: Loan) -> float:
+        if self.frozen is None:
+            return super().gross(loan)
+        return loan.balance + self.frozen - self.deferred_fee(loan)
+
+    def earn(self, loan: Loan) -> None:
+        on_cash_basis = self.revenue + loan.collected - self.collected
+        super().earn(loan)
+        self.collected = loan.collected
+        if self.frozen is not None:
+            self.revenue = on_cash_basis
+
+    def give_up(self, loan: Loan, amount: float, share: float) -> None:
+        super().give_up(loan, amount, share)
+        if self.frozen is not None:
+            self.frozen *= 1 - share
+
+    def close(self, loan: Loan, in_default: bool) -> None:
+        self.earn(loan)
+        stopped = in_default and not loan.ended
+        if stopped and self.frozen is None:
+            self.revenue -= loan.accrued
+            self.frozen = self.value
+        elif not stopped and self.frozen is not None:
+            self.revenue += loan.accrued + self.value - self.frozen
+            self.frozen = None
+
+
+@dataclass
+class Stage3Month:
+    """The gross carrying amount and the allowance of a credit-impaired loan, growing through one month."""
+
+    grid: Terms
+    day: date
+    growing: float
+    allowance: float
+    given_up: float = 0.0  # it leaves the gross amount at the month's end
+    net_growth: float = 0.0
+    modified: bool = False
+
+    def grow(self, day: date, rate: float) -> None:
+        growth = _index(self.grid.position(day), rate) / _index(self.grid.position(self.day), rate) - 1
+        self.net_growth += (self.growing - self.allowance) * growth
+        self.growing *= 1 + growth
+        self.allowance *= 1 + growth
+        self.day = day
+
+
+def _index(position: float, rate: float) -> float:
+    part, whole = math.modf(position)
+    return (1 + rate) ** whole * (1 + rate * part)
+
+
+class Ifrs9(Cecl):
+    """Adds modification gains and losses (5.4.3), and interest on amortised cost in stage 3 (5.4.1)."""
+
+    def __init__(self, loan: Loan) -> None:
+        super().__init__(loan)
+        self.month: Stage3Month | None = None
+        if loan.record.credit_impaired:
+            price = loan.record.purchase_price
+            self.value = price - loan.owed
+            self.rate = brentq(lambda rate: _recovery_value(loan, rate) - price, -0.5, 10, xtol=1e-15)
+            self.month = Stage3Month(loan.terms, loan.today, price, allowance=0.0)
+
+    def earn(self, loan: Loan) -> None:
+        if not self.month:
+            super().earn(loan)
+            return
+        self.month.grow(loan.today, self.rate)
+        self.earned, self.on_arrears = loan.earned, 0.0
+        self.value = self.month.growing - self.month.given_up - loan.owed
+
+    def receive(self, loan: Loan, cash: int) -> None:
+        if self.month:
+            self.month.grow(loan.today, self.rate)
+            self.month.growing -= cash
+
+    def reset(self, loan: Loan, change: float) -> None:
+        if self.month:
+            self.rate += change
+        else:
+            self.solve_rate(loan)
+
+    def modify(self, loan: Loan, forgiven: int) -> None:
+        self.modification -= forgiven
+        if self.month:
+            self.month.given_up += forgiven
+            self.month.modified = True
+        else:
+            self._measure_modification(loan)
+
+    def give_up(self, loan: Loan, amount: float, share: float) -> None:
+        if self.month:
+            self.month.given_up += amount + share * self.value
+        super().give_up(loan, amount, share)
+
+    def close(self, loan: Loan, in_default: bool) -> None:
+        self.earn(loan)
+        impaired = in_default and not loan.ended
+        if self.month:
+            self.revenue += max(self.month.net_growth, 0.0)
+            self.value = max(self.value, -loan.owed)
+            if self.month.modified and not loan.ended:
+                self._measure_modification(loan)
+            if not impaired:
+                self.value = self.formula(loan)
+        gross = loan.owed + self.value
+        self.month = Stage3Month(loan.terms, loan.today, gross, self.allowance(loan)) if impaired else None
+
+    def allowance(self, loan: Loan) -> float:
+        """The allowance of a loan in stage 3."""
+        gross = loan.owed + self.value
+        if loan.record.credit_impaired:
+            return gross - _recovery_value(loan, self.rate)
+        return max(gross - (1 - LGD) * loan.owed, 0.0)
+
+    def _measure_modification(self, loan: Loan) -> None:
+        payments, contract = loan.schedule(), loan.terms.period_rate
+        if loan.terms.capitalising:
+            at_par = payments.value(contract)
+        else:
+            at_par = loan.not_yet_due * (1 + contract) ** (loan.position - loan.last_billed)
+        value = payments.value(self.rate) - at_par + self.on_arrears
+        self.modification += value - self.value
+        self.value = value
+        self.solve_rate(loan)
+
+
+def _recovery_value(loan: Loan, rate: float) -> float:
+    recovered_at = max(loan.terms.position(loan.record.recovery_date), loan.position)
+    return (1 - LGD) * loan.balance * _index(loan.position, rate) / _index(recovered_at, rate)
+
+
+POLICIES = {"ifrs9": Ifrs9, "cecl": Cecl, "non_accrual": NonAccrual}

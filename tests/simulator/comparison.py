@@ -1,0 +1,138 @@
+"""Closes the histories' tapes in Lossbook, and judges each history against its truth."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from lossbook import Book
+from tests.simulator.accounting import LGD
+from tests.simulator.contract import Terms, month_end
+from tests.simulator.history import Figures, History
+from tests.simulator.sampling import LAST_CLOSE, OPENED
+from tests.simulator.servicing import Loan
+from tests.simulator.tapes import tape, transaction_file
+from tests.simulator.tolerance import tolerance
+
+SETTINGS = {
+    "ifrs9": {"method": "ifrs9"},
+    "cecl": {"method": "cecl"},
+    "non_accrual": {"method": "cecl", "default": {"interest": "non_accrual"}},
+}
+# Each figure's accounts, and the sign of a debit to them.
+ACCOUNTS = {
+    "cash": (["cash"], 1),
+    "revenue": (["interest_revenue"], -1),
+    "modification": (["lossbook.modification"], -1),
+    "gross": (
+        ["loans.principal", "loans.accrued_interest", "loans.value_adjustment", "lossbook.deferred_fees"],
+        1,
+    ),
+}
+
+
+class Outcome(StrEnum):
+    RIGHT = "right"
+    WARNED_OF = "warned of"
+    SILENTLY_WRONG = "silently wrong"
+
+
+@dataclass(frozen=True)
+class Books:
+    """What Lossbook made of the tapes."""
+
+    movements: dict[tuple[str, date], Figures]  # by loan id and close
+    warnings: dict[str, list[dict]]  # by loan id
+
+    def figures(self, history: History) -> list[Figures]:
+        """The running figures at each of the history's closes, summed over its ids."""
+        running, found = Figures(), []
+        for close in history.closes:
+            moved = [self.movements.get((loan_id, close.day), Figures()) for loan_id in history.ids]
+            running = Figures(*map(sum, zip(running, *moved, strict=True)))
+            found.append(running)
+        return found
+
+    def warnings_of(self, history: History) -> list[dict]:
+        return [warning for loan_id in history.ids for warning in self.warnings.get(loan_id, [])]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """With anything but a right history, the rest describes the first close that is out of tolerance."""
+
+    name: str
+    outcome: Outcome
+    day: date | None = None
+    kinds: tuple[str, ...] = ()  # of the events in that month
+    difference: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.name} at {self.day}: {self.difference}"
+
+
+def close_books(histories: list[History], level: str, policy: str, *, known_accrued: bool = True) -> Books:
+    # One plain loan gives the book every close, so that a history meets the same closes in any company.
+    plain = History(Loan("PLAIN", Terms(10_000_00, 0.06, OPENED, last=60))).finish(LAST_CLOSE)
+    histories = [plain, *histories]
+    rows = tape([row for history in histories for row in history.rows], level, known_accrued=known_accrued)
+    risk = {"pd": 0.02, "lgd": LGD, "ccf": 0.5, "paydown": 0.3}
+    settings = SETTINGS[policy] | {"currency": "USD", "opened": OPENED, "risk": risk}
+    with TemporaryDirectory() as folder:
+        book = Book(str(Path(folder) / "books.db"))
+        if level == "known":
+            posted = [transaction for history in histories for transaction in history.transactions]
+            book.close(rows, settings, transactions=transaction_file(posted))
+        else:
+            book.close(rows, settings)
+        return Books(_movements(book.journal()), _warnings(book))
+
+
+def judge(history: History, books: Books, level: str, policy: str) -> Verdict:
+    """With transactions, a warning excuses nothing."""
+    for close, found in zip(history.closes, books.figures(history), strict=True):
+        allowed = tolerance(history, level, close.day)
+        wrong = [
+            f"{name} {booked / 100:,.2f} for {true / 100:,.2f}"
+            for name, true, booked in zip(Figures._fields, close.truth[policy], found, strict=True)
+            if abs(booked - true) > allowed
+        ]
+        if wrong:
+            warned = level != "known" and any(row["date"] <= close.day for row in books.warnings_of(history))
+            kinds = {event.kind.value for event in history.events if month_end(event.day) == close.day}
+            return Verdict(
+                history.name,
+                Outcome.WARNED_OF if warned else Outcome.SILENTLY_WRONG,
+                close.day,
+                tuple(sorted(kinds)),
+                f"{', '.join(wrong)} (tolerance {allowed / 100:,.2f})",
+            )
+    return Verdict(history.name, Outcome.RIGHT)
+
+
+def compare(
+    histories: list[History], level: str, policy: str, *, known_accrued: bool = True
+) -> list[Verdict]:
+    books = close_books(histories, level, policy, known_accrued=known_accrued)
+    return [judge(history, books, level, policy) for history in histories]
+
+
+def _movements(journal: pl.DataFrame) -> dict[tuple[str, date], Figures]:
+    debit, credit = (pl.col(side).cast(pl.Float64).fill_null(0) for side in ("debit", "credit"))
+    amount = ((debit - credit) * 100).round()
+    totals = journal.group_by("loan_id", pl.col("date").dt.month_end()).agg(
+        (amount.filter(pl.col("account").is_in(accounts)).sum() * sign).alias(figure)
+        for figure, (accounts, sign) in ACCOUNTS.items()
+    )
+    return {(loan_id, day): Figures(*figures) for loan_id, day, *figures in totals.iter_rows()}
+
+
+def _warnings(book: Book) -> dict[str, list[dict]]:
+    by_loan = defaultdict(list)
+    for row in book.report("exceptions", start=OPENED, as_of=LAST_CLOSE).iter_rows(named=True):
+        by_loan[row["loan_id"]].append(row)
+    return by_loan

@@ -1,0 +1,32 @@
+"""The books against the simulator's truth, on a seeded sample. `python -m tests.simulator` runs more."""
+
+import pytest
+
+from tests.simulator.accounting import POLICIES
+from tests.simulator.comparison import Outcome, compare
+from tests.simulator.history import Kind
+from tests.simulator.sampling import simulate
+
+
+@pytest.fixture(scope="module")
+def histories():
+    return [simulate(number, seed=1) for number in range(300)]
+
+
+def failures(verdicts):
+    return [str(verdict) for verdict in verdicts if verdict.outcome is Outcome.SILENTLY_WRONG]
+
+
+def test_the_sample_has_every_kind_of_event(histories):
+    assert {event.kind for history in histories for event in history.events} == set(Kind)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_with_transactions_the_books_match_within_rounding(histories, policy):
+    assert failures(compare(histories, "known", policy)) == []
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("level", ["stated", "inferred"])
+def test_without_transactions_each_loan_is_right_or_named_in_a_warning(histories, level, policy):
+    assert failures(compare(histories, level, policy)) == []

@@ -1,0 +1,44 @@
+"""How far each figure of the books may be from the truth at a close. It follows from the evidence alone.
+
+Known      rounding: 3 cents for each close so far, one each for principal, interest and value adjustment.
+Stated     also, for each event so far whose day the tape does not show, one payment period's interest on
+           the event's amount, at the contract or the effective rate, whichever is higher. For a new rate,
+           it is the interest at the difference of the rates.
+Inferred   the same, where the tape shows fewer days. Also the largest interest of one payment so far,
+           since a tape of balances cannot tell whether that was paid early, late or in part.
+
+The day of an undoing, a cancellation, a recovery, an expiry or a renumbering moves no interest.
+"""
+
+from datetime import date
+
+from tests.simulator.history import History, Kind
+
+ROUNDING = 3
+
+DATED_ON_EVERY_TAPE = {Kind.START, Kind.REFINANCING}  # by start_date
+DATED_ON_A_STATED_TAPE = DATED_ON_EVERY_TAPE | {
+    Kind.RESET_ON_PAYMENT_DATE,
+    Kind.RESET_BETWEEN_PAYMENTS,
+    Kind.RATE_MODIFIED,
+    Kind.MATURITY_MODIFIED,
+    Kind.PRINCIPAL_FORGIVEN,
+    Kind.ARREARS_CAPITALISED,
+    Kind.MORATORIUM,
+    Kind.CAPITALISING_MORATORIUM,
+    Kind.PURCHASE,
+    Kind.IMPAIRED_PURCHASE,
+}
+
+
+def tolerance(history: History, level: str, day: date) -> float:
+    """In cents, at the close of `day`."""
+    closes = [close for close in history.closes if close.day <= day]
+    allowed = ROUNDING * len(closes)
+    if level == "known":
+        return allowed
+    dated = DATED_ON_A_STATED_TAPE if level == "stated" else DATED_ON_EVERY_TAPE
+    allowed += sum(event.interest for event in history.events if event.day <= day and event.kind not in dated)
+    if level == "inferred":
+        allowed += max(close.payment_interest for close in closes)
+    return allowed
