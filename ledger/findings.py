@@ -95,7 +95,7 @@ class Code(StrEnum):
     LATE_WRITE_OFF = "late_write_off", "warning", "A loan taken as repaid now has the status `written_off`."
     WRITE_OFF_ABOVE_FALL = "write_off_above_fall", "warning", "More was written off than the balance fell by."
     ADVANCE_WHILE_UNPAID = "advance_while_unpaid", "warning", "The balance rose while interest went unpaid."
-    ADVANCE_IN_PERIOD = "advance_in_period", "warning", "A further advance came between two payment dates."
+    ADVANCE_IN_PERIOD = "advance_in_period", "warning", "A further advance came on an unknown day."
 
     GUARD_MISSING = "guard_missing", "warning", "The database no longer refuses changes to posted rows."
     REPLAY_DIFFERS = "replay_differs", "warning", "A close by another version does not replay the same."

@@ -8,13 +8,15 @@ import polars as pl
 from ledger.close.events import Events
 from ledger.close.payment_dates import Redated, redated
 from ledger.close.scheduled import Scheduled, in_arrears, scheduled
+from ledger.close.transactions import Transactions
 from ledger.core.columns import REVOLVING, TERM_FIELDS, is_set
 from ledger.format.transactions import Kind
 from ledger.measurement.frames import dates, differs, flags, ints, overlaid
 from ledger.measurement.period import Policies
 from ledger.measurement.portfolio import current_interest, loans_of
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Bools, Dates, Ints
+from ledger.policy import Policy
+from valuation.arrays import Bools, Dates, Ints, ratio
 from valuation.contracts.accrual import roll_back
 
 # A lender's day count puts its interest this close to ours, even in February.
@@ -58,6 +60,10 @@ def changes_of(
     )
 
     opening = ints(loans, "balance")
+    if events.transactions is not None:
+        due = _less_prepayments(
+            due, loans, late | events.lost | events.sold, since, events.transactions, policy
+        )
     above = ~late & (reported - due.balance > DAY_COUNT_TOLERANCE * np.abs(due.period_interest) + 1)
     # The balance of a late loan rises when a payment bounces.
     lent = (reported > opening) & (~late | differs(loans, tape, ("principal", "undrawn")))
@@ -71,6 +77,30 @@ def changes_of(
     if dated.any():
         changes, due = _split(loans, changes, due, events, span, late, policies)
     return changes, replace(due, interest_due=due.interest_due + moved.interest_due)
+
+
+def _less_prepayments(
+    due: Scheduled,
+    loans: pl.DataFrame,
+    behind: Bools,
+    since: Dates,
+    transactions: Transactions,
+    policy: Policy,
+) -> Scheduled:
+    """A loan may prepay, and then miss its next payment. The prepayment is no catching up."""
+    opening, first_due = ints(loans, "balance"), since.copy()
+    chosen = (
+        behind
+        & (opening > 0)
+        & (ints(loans, "overdue_principal") == 0)
+        & (transactions.total(Kind.PRINCIPAL) > 0)
+    )
+    if not chosen.any():
+        return due
+    contracts = loans_of(loans.filter(chosen), since[chosen], policy)
+    first_due[chosen] = contracts.grid.date_at(contracts.period_end)
+    early = transactions.where(transactions.date < first_due[transactions.place]).total(Kind.PRINCIPAL)
+    return replace(due, not_due=to_minor(due.not_due * (1 - ratio(np.maximum(early, 0), opening))))
 
 
 def _day_of_change(loans: pl.DataFrame, tape: pl.DataFrame, events: Events, since: Dates) -> Dates:
@@ -108,9 +138,18 @@ def _split(
     not_due = np.minimum(first.not_due, kept)
     behind = late | in_arrears(loans)
     owed = np.minimum(np.where(behind, ints(loans, "balance"), first.balance) + first.capitalised, kept)
-    if events.transactions is not None:
-        owed = kept
-    overdue = np.clip(owed - not_due, 0, balance) * (late | events.lost | events.sold)
+    if events.transactions is None:
+        owed, still_behind = np.where(late & ~changes.advanced, kept, owed), late
+    else:
+        # Arrears that a modification leaves out of the balance to come have been rescheduled.
+        catching_up = (
+            events.transactions.of_kind(Kind.PRINCIPAL).after(on).total(Kind.PRINCIPAL) >= kept - not_due
+        )
+        owed, still_behind = (
+            kept,
+            late | events.lost | events.sold | ~events.modified | (catching_up & (added == 0)),
+        )
+    overdue = np.clip(owed - not_due, 0, balance) * still_behind
 
     # The interest that has accrued by the day stays as it is, whatever the new terms would make of it.
     after = changes.terms.with_columns(balance=balance, overdue_principal=overdue)

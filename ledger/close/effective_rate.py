@@ -103,6 +103,7 @@ def _repriced(
     restated = differs(old.frame, new.frame, ["eir"]) | (~modified & (spread == eir - rate))
     stated = given(new.frame, "eir") & ~new.revolving & restated
     unchanged = (held & ~remeasured & (with_gain | ~modified)) | np.isnan(floats(solved, "eir_spread"))
+    unchanged |= new.loans.matured & ~new.revolving & (fee == 0)
     spread = np.where(stated, eir - rate, np.where(unchanged, spread, floats(solved, "eir_spread")))
     gain = to_minor(adjustment) - to_minor(before)
     columns = solved.with_columns(

@@ -9,11 +9,11 @@ import polars as pl
 from ledger.close.corrections import corrected
 from ledger.close.events import Events
 from ledger.core.accounts import Balance
-from ledger.core.columns import COMMITTED, LOAN_SCHEMA, REVOLVING, covariates_in
+from ledger.core.columns import COMMITTED, HAS_TERMS, LOAN_SCHEMA, REVOLVING, TERM_FIELDS, covariates_in
 from ledger.core.stage import Stage
 from ledger.format.page import STATE_SCHEMA
 from ledger.format.transactions import Kind
-from ledger.measurement.frames import dates, emptied, given, ints, overlaid, replaced
+from ledger.measurement.frames import dates, emptied, flags, floats, given, ints, overlaid, replaced
 from ledger.measurement.loan_state import as_first_lent, first_sight, with_history
 from ledger.measurement.period import Period
 from ledger.measurement.portfolio import current_interest, same_date
@@ -81,18 +81,19 @@ def _as_disbursed(tape: pl.DataFrame, events: Events) -> pl.DataFrame:
 def _bought(
     tape: pl.DataFrame, events: Events, on: Dates, as_of: date, policy: Policy
 ) -> tuple[pl.DataFrame, Ints]:
-    balance = None
+    balance, settled = None, events.waivers.rise
     if events.transactions is not None:
         later = events.transactions.where(
             (events.transactions.kind != Kind.DISBURSEMENT)
             | (events.transactions.date > on[events.transactions.place])
         )
+        settled = settled + events.interest.rise
         balance = (events.balance + events.sold_principal - later.by_loan(later.to_principal))[events.bought]
     # Of a loan that has already ended, nothing but its price tells what was owed.
     owed = np.where(events.before_exit > 0, events.before_exit, ints(tape, "purchase_price"))
     status = pl.when(pl.Series(events.live)).then("status")
     rows = first_sight(tape.with_columns(balance=owed, status=status).filter(events.bought), as_of, policy)
-    purchase = as_bought(rows, as_of, policy, balance)
+    purchase = as_bought(rows, as_of, policy, balance, settled[events.bought])
     return purchase.loans, purchase.paid
 
 
@@ -106,27 +107,34 @@ def _restored(
     balance = was + np.where(returns.repaid | returns.sold, returns.principal, events.restored)
     share = np.minimum(ratio(events.restored, ints(old, "total_written_off")), 1)
     interest = to_minor(ints(old, "interest_written_off") * share)
-    whole = returned & (balance == returns.principal)
-    interest = np.where(whole, ints(old, "ended_interest"), interest)
-    stage = (
-        old["ended_stage"].fill_null(old["booked_stage"]).zip_with(pl.Series(returned), loans["booked_stage"])
-    )
-    loans = overlaid(loans, returned, tape, LOAN_SCHEMA).with_columns(
+    interest = np.where(returned & (balance == returns.principal), returns.interest, interest)
+    owed = ints(old, Balance.ACCRUED_INTEREST.value) + ints(old, "suspended_interest") + interest
+
+    # A finished loan's row may have no terms. Its status and stage must not say that it has finished.
+    loans = overlaid(loans, returned & ~flags(loans, HAS_TERMS), tape, TERM_FIELDS)
+    loans = overlaid(loans, returned, tape, ["undrawn"])
+    stage = pl.when(pl.Series(returned)).then(old["ended_stage"]).fill_null(pl.col("booked_stage"))
+    growth = pl.Series(ratio(balance, was, otherwise=1))
+    more_overdue = (balance - ints(old, "ended_principal")) * returns.repaid
+    loans = loans.with_columns(
         pl.when(stage == Stage.DEFAULTED).then(pl.col("defaulted_on", "recovered_share")),
+        (pl.col("held_adjustment", "overdue_principal") * growth).round().cast(pl.Int64),
+        pl.col("daily_fee") * growth,
+        emptied(loans["status"], returned),
+        emptied(loans["accrued_interest"], chosen),
         balance=balance,
         booked_stage=stage,
-        accrued_interest=emptied(loans["accrued_interest"], chosen),
         written_off_share=pl.col("written_off_share") * (1 - pl.Series(np.where(returned, 1, share))),
-        held_adjustment=(pl.col("held_adjustment") * pl.Series(ratio(balance, was, otherwise=1)))
-        .round()
-        .cast(pl.Int64),
     )
-    owed = ints(old, Balance.ACCRUED_INTEREST.value) + ints(old, "suspended_interest") + interest
     beyond = owed - current_interest(loans, chosen, on, policy)
-    # What is beyond the current period's interest is overdue, unless the loan was paying.
-    overdue = np.maximum(beyond, 0) * ~returns.repaid
+    # A difference of less than a day's interest is rounding, and no arrears.
+    overdue = beyond * (beyond > np.abs(balance * floats(loans, "rate")) / 365)
     loans = loans.with_columns(
+        overdue_principal=np.maximum(ints(loans, "overdue_principal") + more_overdue, 0),
         overdue_interest=np.where(chosen, overdue, ints(loans, "overdue_interest")),
         interest_offset=np.where(chosen, beyond - overdue, ints(loans, "interest_offset")),
+        days_past_due=pl.when(pl.Series(returned))
+        .then(pl.Series(np.sign(overdue)))
+        .otherwise("days_past_due"),
     )
     return loans, interest * (events.restored > 0)

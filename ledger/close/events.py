@@ -15,7 +15,6 @@ from ledger.core.columns import HAS_TERMS, LIVE, OWED, TERM_FIELDS
 from ledger.format.page import CARRIED
 from ledger.format.transactions import Kind
 from ledger.measurement.frames import dates, differs, flags, given, ints
-from ledger.measurement.methods import method_of
 from ledger.measurement.period import Period
 from ledger.measurement.purchases import ACQUIRED_ON, PURCHASED
 from valuation.arrays import Bools, Ints
@@ -127,17 +126,21 @@ def events_of(
     )
     change = _written_off(new, write_offs, owed, balance, live)
     # A loan that is back from a write-off has all of it restored, and loses again what the tape still shows.
-    restored = np.maximum(-change * (carried | returns.written_off), returns.principal * returns.written_off)
+    undone = -change if transactions is None else transactions.undone_from_before(Kind.WRITE_OFF)
+    restored = np.maximum(undone * (carried | returns.written_off), returns.principal * returns.written_off)
     change = np.where(
         returns.written_off & (change == 0) & live & (transactions is None), 0, change + restored
     )
     # The last terms of a loan that has ended matter only if transactions show how long it ran on them.
-    on_terms = live | (carried & ~cancelled & flags(new, HAS_TERMS) & (transactions is not None))
-    modified = carried & on_terms & _is_modified(old, new, period)
-    forgiven = _forgiven(new, change, live, transactions) * (
-        modified & (not method_of(period.policy).us_gaap)
-    )
+    continuing = carried | returns.any_way
+    on_terms = live | (continuing & ~cancelled & flags(new, HAS_TERMS) & (transactions is not None))
+    modified = continuing & on_terms & _is_modified(old, new, period)
+    forgiven = _forgiven(new, change, live, transactions) * modified
     written_off = change - forgiven
+    opening = np.where(bought, ints(new, "purchase_price"), owed)
+    if transactions is not None:
+        # What the transactions lend or restore is not there at the start.
+        opening = opening * ~(originated | returns.repaid | returns.written_off)
     return Events(
         carried=carried,
         taken_on=taken_on,
@@ -154,8 +157,7 @@ def events_of(
         written_off=written_off,
         restored=restored,
         forgiven=forgiven,
-        sold_principal=_left_to_sell(new, owed - change + restored * carried, recognised, transactions)
-        * sold,
+        sold_principal=_left_to_sell(new, opening, change - restored * carried, transactions) * sold,
         interest=total("interest_paid", Kind.INTEREST, False),
         write_offs=write_offs,
         recoveries=total("recovered", Kind.RECOVERY, True),
@@ -190,12 +192,11 @@ def _last_known(new: pl.DataFrame, owed: Ints) -> Ints:
 
 
 def _left_to_sell(
-    new: pl.DataFrame, owed: Ints, recognised: Bools, transactions: Transactions | None
+    new: pl.DataFrame, opening: Ints, written_off: Ints, transactions: Transactions | None
 ) -> Ints:
     if transactions is None:
-        return np.maximum(_last_known(new, owed), 0)
-    moved = transactions.total(Kind.CAPITALISATION) - transactions.total(Kind.PRINCIPAL)
-    return np.maximum(owed + moved + transactions.total(Kind.DISBURSEMENT) * ~recognised, 0)
+        return np.maximum(_last_known(new, opening - written_off), 0)
+    return np.maximum(opening + transactions.by_loan(transactions.to_principal), 0)
 
 
 def _is_modified(old: pl.DataFrame, new: pl.DataFrame, period: Period) -> Bools:

@@ -135,8 +135,11 @@ def _on_payments(activity: Activity) -> Iterator[Rule]:
     yield Code.WRITE_OFF_ABOVE_FALL, np.maximum(rise - ints(before, "undrawn"), 0) * (events.written_off > 0)
     yield Code.PAID_WITH_NEW_TERMS, _paid_with_new_terms(activity)
     yield Code.ADVANCE_WHILE_UNPAID, paid.lent_while_unpaid
-    between_payments = (due.accrued_before > 0) & (due.interest_due == 0) & ~given(tape, "accrued_interest")
-    yield Code.ADVANCE_IN_PERIOD, np.maximum(rise - paid.capitalised, 0) * (between_payments & events.live)
+    # A drawing on a commitment is routine, unless it could have come months before the next payment.
+    between_payments = (due.accrued_before > 0) & (due.interest_due == 0)
+    routine = (ints(before, "undrawn") > 0) & ~between_payments
+    undated = activity.changes.advanced & ~routine & ~given(tape, "accrued_interest")
+    yield Code.ADVANCE_IN_PERIOD, np.maximum(rise - paid.capitalised, 0) * undated
 
     unstated = events.running & ~events.interest.stated & (paid.capitalised == 0)
     unshown = unstated & ~given(tape, "accrued_interest")

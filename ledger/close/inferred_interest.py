@@ -220,7 +220,8 @@ class _Inference:
 
     @cached_property
     def _shortfall(self) -> Ints:
-        return np.clip(self.owed - self.on_schedule, 0, None)
+        shortfall: Ints = np.maximum(self.owed - self.on_schedule, 0)
+        return shortfall
 
     @property
     def _missed(self) -> Ints:

@@ -7,6 +7,7 @@ from ledger.close.collected import PERIODS_IN_ADVANCE, Collected, Evidence
 from ledger.close.scheduled import ROUNDING_PER_PAYMENT
 from ledger.close.transactions import Transactions
 from ledger.core.columns import REVOLVING
+from ledger.core.stage import Stage
 from ledger.format.transactions import Kind
 from ledger.measurement.frames import flags, given, ints
 from ledger.measurement.portfolio import current_interest, loans_of
@@ -16,72 +17,95 @@ from valuation.contracts.loans import Loans
 
 
 def known_interest(seen: Evidence, transactions: Transactions) -> Collected:
-    before, tape, events, due, changes = seen.before, seen.tape, seen.events, seen.due, seen.changes
-    running, policy, nothing = events.running, seen.period.policy, np.zeros(before.height, dtype=np.int64)
+    before, events, due = seen.before, seen.events, seen.due
     paid = transactions.total(Kind.INTEREST) + events.returns.interest_refunded
     capitalised, overdue = transactions.total(Kind.CAPITALISATION), ints(before, "overdue_interest")
-    brought_forward = overdue + ints(before, "interest_offset")
-    settled = paid + capitalised + events.waivers.rise
+    settled, nothing = paid + capitalised + events.waivers.rise, np.zeros(before.height, dtype=np.int64)
 
+    # `left` is what is owed beyond the current period's interest on the closing terms and balance.
     # A loan that kept to its schedule earned what the schedule says, and most loans do.
-    changed = changes.new_terms | changes.dated | (due.balance != events.before_exit) | ~events.live
-    left = overdue + due.interest_due + due.offset - settled
-    if (chosen := running & changed).any():
-        closing = changes.terms.with_columns(balance=events.before_exit)
-        owed = brought_forward + due.accrued_before + _earned(seen, transactions, chosen) - settled
-        left = np.where(chosen, owed - current_interest(closing, chosen, seen.until, policy), left)
+    left, fallen_due = overdue + due.interest_due + due.offset - settled, overdue + due.interest_due - settled
+    off_schedule = (due.balance != events.before_exit) | (events.written_off != 0) | ~events.live
+    was_behind = (ints(before, "overdue_principal") > 0) | events.returns.any_way | (events.restored > 0)
+    changed = events.running & (seen.changes.new_terms | seen.changes.dated | off_schedule | was_behind)
+    if changed.any():
+        by_terms = ints(before, "interest_offset") + due.accrued_before
+        stated = ints(before, "accrued_interest") - np.maximum(overdue, 0)
+        running = np.where(
+            given(before, "accrued_interest") & (ints(before, "booked_stage") != Stage.DEFAULTED),
+            stated,
+            by_terms,
+        )
+        earned, billed = _earned(seen, transactions, changed)
+        left = np.where(changed, overdue + running + earned - settled - _current(seen, changed), left)
+        fallen_due = np.where(changed, overdue + running * (billed != 0) + billed - settled, fallen_due)
 
-    small = np.abs(left) <= DAY_COUNT_TOLERANCE * np.abs(due.period_interest) + ROUNDING_PER_PAYMENT
+    period_interest = np.abs(due.period_interest)
+    small = np.abs(left) <= DAY_COUNT_TOLERANCE * period_interest + ROUNDING_PER_PAYMENT
     by_day_count = small & ~changed & ~seen.late & (due.interest_due != 0)
-    # A card may have a free period, and what a payoff leaves is a difference of day counts.
-    not_owed = (flags(tape, REVOLVING) & ~seen.late) | ~(events.live | events.lost | events.sold)
-    off_terms = left * (
-        ~events.live & not_owed & (np.abs(left) > np.abs(due.period_interest) + ROUNDING_PER_PAYMENT)
+    # What a payoff leaves is a difference of day counts, and a card may have a free period.
+    paid_off = events.ended & ~(events.lost | events.sold | events.cancelled)
+    free = flags(seen.tape, REVOLVING) & events.live & ~seen.late & (events.written_off == 0)
+    off_terms = -left * (
+        paid_off & ~flags(before, REVOLVING) & (np.abs(left) > period_interest + ROUNDING_PER_PAYMENT)
     )
-    left = left * (running & ~by_day_count & ~not_owed)
-    unpaid = np.where(seen.late | events.lost | (left < -np.abs(due.period_interest) // 2), left, 0)
+    left = left * (events.running & ~(by_day_count | paid_off | free))
+    behind = (seen.late | events.lost | events.sold) & events.running
+    advance = np.minimum(np.maximum(left, fallen_due), 0) * (left < -period_interest // 2)
+    unpaid = np.where(behind, np.maximum(fallen_due, 0), advance)
 
-    if (shown := given(tape, "accrued_interest") & running & events.live & (events.written_off == 0)).any():
-        closing = changes.terms.with_columns(balance=events.balance)
-        beyond = ints(tape, "accrued_interest") - current_interest(closing, shown, seen.until, policy)
-        far = np.abs(left - beyond) > np.abs(due.period_interest) / 2 + ROUNDING_PER_PAYMENT
-        in_advance = (left - beyond <= -PERIODS_IN_ADVANCE * np.abs(due.period_interest)) | (
-            far & (overdue < 0)
+    if (
+        shown := given(seen.tape, "accrued_interest")
+        & events.running
+        & events.live
+        & (events.written_off == 0)
+    ).any():
+        stated = ints(seen.tape, "accrued_interest")
+        gap = left - (stated - _current(seen, shown))
+        far = shown & (np.abs(gap) > period_interest / 2 + ROUNDING_PER_PAYMENT) & ~free
+        # The tape's accrual stands, unless it leaves out interest that was paid well in advance.
+        apart = (
+            far & (gap < 0) & (stated >= 0) & ((gap <= -PERIODS_IN_ADVANCE * period_interest) | (overdue < 0))
         )
-        in_advance &= shown & (left < beyond) & (ints(tape, "accrued_interest") >= 0)
-        off_terms = np.where(shown & far & ~in_advance & ~flags(tape, REVOLVING), beyond - left, off_terms)
-        unpaid = np.where(
-            shown, np.where(in_advance, left - beyond, np.maximum(beyond, 0) * seen.late), unpaid
-        )
-        left = np.where(shown & ~in_advance, beyond * ~by_day_count, left)
+        off_terms = np.where(far & ~apart, -gap, off_terms)
+        left = np.where(shown & ~apart & ~by_day_count, left - gap, left)
+        unpaid = np.where(shown, np.where(apart, gap, np.clip(unpaid - gap * far, 0, None) * behind), unpaid)
     return Collected(paid, nothing, nothing, capitalised, unpaid, left - unpaid, nothing, off_terms, nothing)
 
 
-def _earned(seen: Evidence, transactions: Transactions, chosen: Bools) -> Ints:
-    """On the closing balance for the whole period, less on each change for the days before it."""
+def _current(seen: Evidence, chosen: Bools) -> Ints:
+    closing = seen.changes.terms.with_columns(balance=seen.events.before_exit)
+    return current_interest(closing, chosen, seen.until, seen.period.policy)
+
+
+def _earned(seen: Evidence, transactions: Transactions, chosen: Bools) -> tuple[Ints, Ints]:
+    """The interest on each day's balance: in the whole period, and up to its last payment date."""
     events, changes, policy = seen.events, seen.changes, seen.period.policy
     since, until = seen.since[chosen], seen.until[chosen]
     old, new = (loans_of(frame.filter(chosen), since, policy) for frame in (seen.before, changes.terms))
-    # With no date of its own, a new rate runs from the latest payment date in the period, or else its start.
-    last_paid = np.maximum(old.grid.date_at(np.floor(old.grid.position(until))), since)
-    split = np.where(changes.dated[chosen], changes.on[chosen], last_paid)
+    closing = loans_of(changes.terms.filter(chosen), until, policy)
+    last_due = np.maximum(closing.grid.date_at(closing.period_start), since)
+    # With no date of its own, a new rate runs from the last payment date in the period, or else its start.
+    split = np.where(changes.dated[chosen], changes.on[chosen], last_due)
+    moves = transactions.back_valued(seen.since).where(chosen[transactions.place])
+    moves = moves.where(moves.to_principal != 0)
+    places, every = (np.cumsum(chosen) - 1)[moves.place], np.arange(len(since))
 
     def per_unit(rows: Ints, day: Dates) -> Floats:
         """The interest on 1 from the start of the period to the day."""
         before = _between(old.take(rows), since[rows], np.minimum(day, split[rows]))
         return before + _between(new.take(rows), split[rows], np.maximum(day, split[rows]))
 
-    moves = transactions.back_valued(seen.since).where(chosen[transactions.place])
-    moves = moves.where(moves.to_principal != 0)
-    rows = (np.cumsum(chosen) - 1)[moves.place]
-    not_earned = np.zeros(len(since))
-    np.add.at(
-        not_earned, rows, moves.to_principal * per_unit(rows, np.clip(moves.date, since[rows], until[rows]))
-    )
-    earned = np.zeros(len(chosen), dtype=np.int64)
-    closing = (events.balance + events.sold_principal)[chosen]
-    earned[chosen] = to_minor(closing * per_unit(np.arange(len(since)), until) - not_earned)
-    return earned
+    def up_to(day: Dates) -> Ints:
+        """On the closing balance throughout, less on each change for the days before it."""
+        interest = (events.balance + events.sold_principal)[chosen] * per_unit(every, day)
+        changed_on = np.clip(moves.date, since[places], day[places])
+        np.subtract.at(interest, places, moves.to_principal * per_unit(places, changed_on))
+        amounts = np.zeros(len(chosen), dtype=np.int64)
+        amounts[chosen] = to_minor(interest)
+        return amounts
+
+    return up_to(until), up_to(last_due)
 
 
 def _between(loans: Loans, start: Dates, end: Dates) -> Floats:

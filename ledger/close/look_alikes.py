@@ -53,7 +53,7 @@ def _nearest(ended: pl.DataFrame, new: pl.DataFrame, by: str | None = None) -> p
 
 
 def _payoffs(loans: pl.DataFrame, period: Period) -> pl.DataFrame:
-    """What each loan owed on its `day`: with and without its payments since the last close, and its interest."""
+    """What each loan owed on its `day`, with and without interest, whether or not it kept paying."""
     contracts = loans_of(loans, same_date(period.previous_close or period.as_of, loans.height), period.policy)
     then = loans_of(loans, dates(loans, "day"), period.policy)
     rolled, offset = roll(contracts, then.now), ints(loans, "interest_offset")

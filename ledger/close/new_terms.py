@@ -33,9 +33,8 @@ def take_new_terms(postings: Postings, activity: Activity, movement: Movement, c
     )
     undrawn = undrawn_share(after, fee)
     after = after.with_columns(commitment_fee=ints(after, "commitment_fee") + undrawn)
-    loans = repriced(
-        postings.state, activity, after, changed & activity.events.running, drawn + fee - undrawn
-    )
+    earning = activity.events.running & (activity.events.live | changes.dated)
+    loans = repriced(postings.state, activity, after, changed & earning, drawn + fee - undrawn)
     postings.update(loans=loans.loans)
     postings.move(movement, Balance.VALUE_ADJUSTMENT, Account.MODIFICATION, loans.gain)
 
@@ -63,8 +62,9 @@ def _release_commitment_fees(
     drawn = np.where(2 * lent >= fall, released, to_minor(released * ratio(np.maximum(lent, 0), fall))) * (
         lent > 0
     )
+    taken = np.where(events.ended, drawn, released)  # a finished loan keeps the rest, in case it comes back
     postings.update(
-        loans=state.loans.with_columns(commitment_fee=ints(state.loans, "commitment_fee") - released)
+        loans=state.loans.with_columns(commitment_fee=ints(state.loans, "commitment_fee") - taken)
     )
     for group, policy in state.policies.groups(released != 0):
         if method_of(policy).amortised_cost:

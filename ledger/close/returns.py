@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from ledger.close.transactions import Transactions
-from ledger.core.columns import IN_ARREARS, LIVE, OWED, REVOLVING
+from ledger.core.columns import HAS_TERMS, IN_ARREARS, LIVE, OWED, REVOLVING
 from ledger.format.transactions import Kind
 from ledger.measurement.frames import dates, flags, ints
 from ledger.measurement.period import Period
@@ -25,7 +25,8 @@ class Returns:
     repaid: Bools
     written_off: Bools
     sold: Bools
-    principal: Ints  # what each owed just before it ended
+    principal: Ints  # these two are what each owed just before it ended
+    interest: Ints
     interest_refunded: Ints  # what a payoff had brought in beyond the interest that was due
 
     @cached_property
@@ -39,7 +40,7 @@ def returns_of(
     """A `finished` loan that has a balance again, and is not among these, is drawn afresh."""
     back = finished & _is_back(old, new, transactions) if finished.any() else finished
     if not back.any():
-        return Returns(back, back, back, *np.zeros((2, len(back)), dtype=np.int64))
+        return Returns(back, back, back, *np.zeros((3, len(back)), dtype=np.int64))
     # Release 1.0 did not record how a loan ended, but for the reason for its stage.
     ended_by = pl.col("ended_by").fill_null(pl.when(stage_reason=WRITTEN_OFF).then(pl.lit("written_off")))
     repaid, written_off, sold = (
@@ -47,10 +48,16 @@ def returns_of(
     )
     balance = new.select(OWED).to_series().to_numpy()
     principal = old["ended_principal"].fill_null(pl.Series(balance)).to_numpy()
-    repaid = repaid & ~flags(new, REVOLVING)
+    refunded, interest = ints(old, "ended_cash"), ints(old, "ended_interest")
     if transactions is not None:
-        repaid &= transactions.total(Kind.DISBURSEMENT) == 0
-    elif repaid.any():
+        undone = transactions.undone_from_before(Kind.PRINCIPAL)
+        repaid &= undone > 0
+        principal, refunded = (
+            np.where(repaid, undone, principal),
+            transactions.undone_from_before(Kind.INTEREST),
+        )
+        interest = np.where(repaid, refunded, interest)
+    elif (repaid := repaid & flags(new, HAS_TERMS & ~REVOLVING)).any():
         rows = new.with_columns(balance=principal).filter(repaid)
         loans = loans_of(rows, dates(old, "ended_on")[repaid], period.policy)
         scheduled = roll(loans, loans.grid.position(same_date(period.as_of, len(loans)))).balance
@@ -59,7 +66,7 @@ def returns_of(
     # If it was the last instalment that bounced, the schedule had nothing left.
     principal = np.where(repaid & (principal == 0), balance, principal)
     any_way = repaid | written_off | sold
-    return Returns(repaid, written_off, sold, principal * any_way, ints(old, "ended_cash") * repaid)
+    return Returns(repaid, written_off, sold, principal * any_way, interest * any_way, refunded * repaid)
 
 
 def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | None) -> Bools:
@@ -75,6 +82,8 @@ def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | 
     )
     if transactions is None:
         return back
-    undoing = transactions.of_kind(Kind.PRINCIPAL, Kind.WRITE_OFF)
-    undone = undoing.by_loan(np.maximum(-undoing.amount, 0))
-    return back | ((undone > 0) & (undone >= ints(old, "ended_principal")))
+    restored = transactions.undone_from_before(Kind.WRITE_OFF)
+    unpaid = (transactions.undone_from_before(Kind.PRINCIPAL) > 0) & flags(
+        old, pl.col("ended_by") == "repaid"
+    )
+    return back | unpaid | ((restored > 0) & (restored >= ints(old, "ended_principal")))

@@ -34,7 +34,8 @@ def targets_of(postings: Postings, chosen: Bools, on: Dates | None = None) -> Ta
     for balance in (Balance.VALUE_ADJUSTMENT, Balance.DEFERRED_FEES, Balance.UNDRAWN_PROVISION):
         targets[balance][finished] = 0
     # A loan just past its last payment has no balance to value, but unpaid interest is still owed.
-    unpaid = loans["accrued_interest"].fill_null(loans["overdue_interest"]).fill_null(0).to_numpy()
+    owed = pl.sum_horizontal("overdue_interest", "interest_offset")
+    unpaid = loans.select(pl.coalesce("accrued_interest", owed)).to_series().to_numpy()
     targets[Balance.ACCRUED_INTEREST][finished] = unpaid[finished]
     targets[Balance.ALLOWANCE][finished] = state.floor_posted[finished]
     floor_due, unvalued = state.floor_due * ~finished, state.unvalued & ~finished

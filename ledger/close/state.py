@@ -29,6 +29,8 @@ class State:
     on_net_amount: Bools  # earns the effective rate on its amortised cost: in stage 3, or POCI
     opening_accrual: Ints  # as the period's interest began to run
     interest_given_up: Ints  # accrued interest that this close has written off or sold
+    adjustment_given_up: Ints  # of the value adjustment, what it has written off
+    to_write_off: Bools  # has principal that is still to be written off in this close
     beyond_cap: Ints  # what the model would have provided beyond the gross carrying amount
     corrected: Ints  # the most that a corrected rule has moved any of the loan's balances
     fees: Ints  # received in this close, less those refunded
@@ -60,6 +62,8 @@ def opening_state(activity: Activity) -> State:
         on_net_amount=net,
         opening_accrual=nothing,
         interest_given_up=nothing,
+        adjustment_given_up=nothing,
+        to_write_off=activity.events.written_off != 0,
         beyond_cap=nothing,
         sale_proceeds=nothing,
         fees=nothing,

@@ -79,23 +79,34 @@ class Transactions:
         np.maximum.at(days, self.place, self.date.view(np.int64))
         return days.view("datetime64[D]")
 
-    def back_valued(self, since: Dates) -> "Transactions":
-        """An undoing takes the date of what it undoes, or if that is in a closed period, the date `since`."""
-        if not (undoing := self.amount < 0).any():
-            return self
-        keys = ["place", "kind", "amount"]
-        rows = pl.DataFrame(
-            [self.place, self.kind, np.abs(self.amount), self.date], [*keys, "date"], orient="col"
-        )
-        undone = (
-            rows.filter(undoing)
+    @cached_property
+    def _undone_on(self) -> Dates:
+        """For each negative amount, the date of the transaction that it undoes in this period, or NaT."""
+        keys, undoing = ["place", "kind", "amount"], self.amount < 0
+        cells = [self.place, self.kind, np.abs(self.amount), self.date]
+        near = np.isin(self.place, self.place[undoing])
+        rows = pl.DataFrame([column[near] for column in cells], [*keys, "date"], orient="col")
+        return (
+            rows.filter(undoing[near])
             .with_row_index()
-            .join(rows.filter(~undoing).rename({"date": "done"}), on=keys, how="left")
+            .join(rows.filter(~undoing[near]).rename({"date": "done"}), on=keys, how="left")
             .group_by("index")
             .agg(pl.col("done").filter(pl.col("done") <= pl.col("date")).max())
             .sort("index")["done"]
             .to_numpy()
         )
+
+    def undone_from_before(self, kind: Kind) -> Ints:
+        """By loan, what undoes transactions of closed periods, as a positive amount."""
+        undoing = self.where(self.amount < 0)
+        if not len(undoing.amount):
+            return np.zeros(self.loans, dtype=np.int64)
+        return -undoing.where(np.isnat(self._undone_on)).total(kind)
+
+    def back_valued(self, since: Dates) -> "Transactions":
+        """An undoing takes the date of what it undoes, or if that is in a closed period, the date `since`."""
+        if not (undoing := self.amount < 0).any():
+            return self
         dates = self.date.copy()
-        dates[undoing] = np.where(np.isnat(undone), since[self.place[undoing]], undone)
+        dates[undoing] = np.where(np.isnat(self._undone_on), since[self.place[undoing]], self._undone_on)
         return replace(self, date=dates)

@@ -87,7 +87,8 @@ MESSAGES = {
         "If any of it is capitalised interest, count that in interest_paid"
     ),
     Code.ADVANCE_IN_PERIOD: (
-        "Advanced between payment dates, and taken to earn from the last close. Give accrued_interest"
+        "More was lent on an unknown day, and taken to earn from the last payment or close. "
+        "Give accrued_interest"
     ),
     Code.SALE_WITHOUT_PRICE: "Sold with no sale_price, so taken as sold at its carrying amount",
     Code.SALE_NEAR_PAYMENT: (
@@ -124,9 +125,9 @@ def raised_on(period: Period, chunks: Sequence[Flagged], owed_before: int, rows:
         _MANY_UNDONE, _SHARE_UNDONE * rows
     ):
         raise BadInput(
-            f"On {period.as_of}, interest_paid, written_off or recovered fell on {undone.height:,} of {rows:,} loans, "
-            f"such as {undone['loan_id'][0]}. Each must be the total since the loan began, and not that of "
-            "a month or a year. Nothing was posted."
+            f"On {period.as_of}, interest_paid, written_off or recovered fell on {undone.height:,} of "
+            f"{rows:,} loans, such as {undone['loan_id'][0]}. Each must be the total since the loan began, "
+            "and not that of a month or a year. Nothing was posted."
         )
     ended, begun = pl.concat(chunk.ended for chunk in chunks), pl.concat(chunk.begun for chunk in chunks)
     if ended.height and begun.height and (pairs := look_alikes(ended, begun, period)).height:

@@ -47,7 +47,8 @@ RUNNING_TOTALS = ("interest_paid", "written_off", "recovered", "interest_waived"
 # The tape's running totals, as far as they have been booked.
 TOTALS_SCHEMA: dict[str, pl.DataType] = {
     **{f"total_{name}": pl.Int64() for name in RUNNING_TOTALS},
-    "interest_written_off": pl.Int64(),  # along with `total_written_off`
+    "interest_written_off": pl.Int64(),  # these two went along with `total_written_off`
+    "adjustment_written_off": pl.Int64(),
 }
 PAGE_SCHEMA: dict[str, pl.DataType] = {
     "loan": pl.Int64(),  # the key that entries refer to

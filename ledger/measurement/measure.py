@@ -46,7 +46,9 @@ def measure(portfolio: Portfolio) -> Measured:
         # What was received beyond all that is owed is a liability, and no negative asset.
         excess = np.maximum(-(principal + accrued + adjustment), 0)
         adjustment += excess
-        deferred = ints(frame, "commitment_fee") + excess * ~given(frame, "held_adjustment")
+        deferred = ints(frame, "commitment_fee") * (ints(frame, "undrawn") > 0) + excess * ~given(
+            frame, "held_adjustment"
+        )
     gross = np.maximum(principal + accrued + adjustment, 0)
     allowance = np.minimum(allowance, gross)
     balances = {

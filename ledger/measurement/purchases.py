@@ -33,8 +33,13 @@ class Purchase:
     paid: Ints  # the price, and any accrued interest on top of it
 
 
-def as_bought(loans: pl.DataFrame, as_of: date, policy: Policy, balance: Ints | None = None) -> Purchase:
-    """`loans` are as first seen, on `as_of`. Unless the `balance` bought is known, the schedule gives it."""
+def as_bought(
+    loans: pl.DataFrame, as_of: date, policy: Policy, balance: Ints | None = None, settled: Ints | int = 0
+) -> Purchase:
+    """`loans` are as first seen, on `as_of`. Unless the `balance` bought is known, the schedule gives it.
+
+    `settled` is the interest that is known to have been paid or waived since.
+    """
     on = loans.select(ACQUIRED_ON).to_series().to_numpy()
     if balance is None:
         contracts = loans_of(loans, on, policy)
@@ -46,7 +51,8 @@ def as_bought(loans: pl.DataFrame, as_of: date, policy: Policy, balance: Ints | 
     # Interest that was overdue at the close may have fallen due since the purchase.
     since = loans_of(loans, on, policy)
     periods = np.floor(since.grid.position(same_date(as_of, loans.height))) - np.floor(since.now)
-    overdue = np.maximum(ints(loans, "overdue_interest") - to_minor(balance * since.period_rate * periods), 0)
+    fallen_due = to_minor(balance * since.period_rate) * periods.astype(np.int64)
+    overdue = np.maximum(ints(loans, "overdue_interest") + settled - fallen_due, 0) * flags(loans, IN_ARREARS)
     loans = loans.with_columns(
         balance=balance,
         accrued_interest=pl.lit(None, pl.Int64),

@@ -27,6 +27,7 @@ class Cecl:
         self.fee_share = 0.0 if terms.revolving else terms.fee / terms.principal  # of each cent committed
         self.daily_fee = terms.fee / (terms.maturity - terms.start).days if terms.revolving else 0.0
         self.value = self.opening_value(loan)
+        self.kept = 1.0  # of the value adjustment; what is written off in part leaves at the month's end
         self.on_arrears = 0.0  # the part of the value adjustment that is on overdue interest
         self.solve_rate(loan)
 
@@ -72,12 +73,12 @@ class Cecl:
             return
         self.rate = contract = loan.terms.period_rate
         payments = loan.schedule()
-        value = self.value - self.on_arrears
+        value = self.value * self.kept - self.on_arrears
         if payments.payments and abs(value) > 1e-4 and not loan.terms.revolving:
             self.rate = payments.rate_for(payments.value(contract) + value, guess=contract)
 
     def earn(self, loan: Loan) -> None:
-        value = self.formula(loan)
+        value = self.formula(loan) / (1 if loan.record.credit_impaired else self.kept)
         self.revenue += loan.earned - self.earned + value - self.value
         self.earned, self.value, self.on_arrears = loan.earned, value, self.waiting(loan)
 
@@ -97,15 +98,27 @@ class Cecl:
 
     def give_up(self, loan: Loan, amount: float, share: float) -> None:
         """`amount` of principal and interest was waived, written off or sold, with `share` of the value."""
-        self.value *= 1 - share
-        self.on_arrears *= 1 - share
         self.daily_fee *= 1 - share
+        if share == 1:
+            self.value = self.on_arrears = 0.0
+        else:
+            self.kept *= 1 - share
+
+    def take_out_what_was_written_off(self) -> None:
+        self.value, self.kept = self.value * self.kept, 1.0
 
     def cancel(self, loan: Loan) -> None:
         self.revenue = self.value = 0.0
 
     def close(self, loan: Loan, in_default: bool) -> None:
         self.earn(loan)
+        self.take_out_what_was_written_off()
+        self.keep_above_zero(loan)
+
+    def keep_above_zero(self, loan: Loan) -> None:
+        if loan.record.credit_impaired and self.value < -loan.owed:
+            self.revenue -= self.value + loan.owed
+            self.value = -loan.owed
 
 
 class NonAccrual(Cecl):
@@ -114,6 +127,8 @@ class NonAccrual(Cecl):
     def __init__(self, loan: Loan) -> None:
         super().__init__(loan)
         self.collected = loan.collected
+        self.modified = False  # in this month, while accrual was stopped
+        self.written_off = 0.0  # of interest, in this month
         self.frozen: float | None = None  # the value adjustment on the books, while accrual is stopped
         if loan.record.credit_impaired:
             # The seller's unpaid interest was never our revenue, so it is not booked and not reversed.
@@ -135,16 +150,40 @@ class NonAccrual(Cecl):
         super().give_up(loan, amount, share)
         if self.frozen is not None:
             self.frozen *= 1 - share
+        elif 0 < share < 1:
+            self.written_off += loan.accrued * share / (1 - share)
+
+    def reset(self, loan: Loan, change: float) -> None:
+        if self.frozen is None:
+            self.solve_rate(loan)
+        else:
+            self.rate += change
+
+    def modify(self, loan: Loan, forgiven: int) -> None:
+        super().modify(loan, forgiven)
+        if self.frozen is not None:
+            self.modified = True
+
+    def keep_above_zero(self, loan: Loan) -> None:
+        if self.frozen is not None and self.frozen < -loan.balance and not loan.ended:
+            self.revenue -= self.frozen + loan.balance
+            self.frozen = -loan.balance
 
     def close(self, loan: Loan, in_default: bool) -> None:
-        self.earn(loan)
+        super().close(loan, in_default)
+        if self.modified and not loan.ended:
+            # What is left of the fee is spread over the new terms.
+            self.value, self.on_arrears = self.frozen, 0.0
+            self.solve_rate(loan)
+            self.value = self.formula(loan)
         stopped = in_default and not loan.ended
         if stopped and self.frozen is None:
-            self.revenue -= loan.accrued
+            self.revenue -= loan.accrued + self.written_off
             self.frozen = self.value
         elif not stopped and self.frozen is not None:
             self.revenue += loan.accrued + self.value - self.frozen
             self.frozen = None
+        self.modified, self.written_off = False, 0.0
 
 
 @dataclass
@@ -213,11 +252,11 @@ class Ifrs9(Cecl):
 
     def give_up(self, loan: Loan, amount: float, share: float) -> None:
         if self.month:
-            self.month.given_up += amount + share * self.value
+            self.month.given_up += amount + (self.value if share == 1 else 0)
         super().give_up(loan, amount, share)
 
     def close(self, loan: Loan, in_default: bool) -> None:
-        self.earn(loan)
+        super().close(loan, in_default)
         impaired = in_default and not loan.ended
         if self.month:
             self.revenue += max(self.month.net_growth, 0.0)
@@ -228,6 +267,9 @@ class Ifrs9(Cecl):
                 self.value = self.formula(loan)
         gross = loan.owed + self.value
         self.month = Stage3Month(loan.terms, loan.today, gross, self.allowance(loan)) if impaired else None
+
+    def keep_above_zero(self, loan: Loan) -> None:
+        """In stage 3 that is a reversal of impairment, and no revenue."""
 
     def allowance(self, loan: Loan) -> float:
         """The allowance of a loan in stage 3."""

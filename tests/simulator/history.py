@@ -154,15 +154,16 @@ class History:
         self.savepoint = Savepoint(self.today, *deepcopy((self.loan, self.books)), len(self.transactions))
 
     def undo(self, kind: Kind) -> None:
-        """Go back to the savepoint and run the days again, in the stages that the closes since decided."""
+        """Go back to the savepoint and run the days again. If a close has passed, it is taken on that day."""
         saved, self.savepoint = self.savepoint, None
         self.reverse(saved.transactions)
+        ended = self.loan.ended
         self.loan, self.books = saved.loan, saved.books
-        for close in self.closes:
-            if close.day >= saved.day:
-                self._accrue_to(close.day)
-                for books in self.books.values():
-                    books.close(self.loan, close.in_default)
+        passed = [close for close in self.closes if close.day >= saved.day]
+        for close in passed[:1] if ended else passed:
+            self._accrue_to(saved.day if ended else close.day)
+            for books in self.books.values():
+                books.close(self.loan, close.in_default)
         self._accrue_to(self.today)
         self.note(kind)
 

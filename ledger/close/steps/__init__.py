@@ -17,7 +17,7 @@ from ledger.close.steps.modification import modify
 from ledger.close.steps.opening import correct, renumber, undo
 from ledger.close.steps.recognition import recognise
 from ledger.close.steps.repayment import repay
-from ledger.close.steps.write_off import recover, waive, write_off
+from ledger.close.steps.write_off import recover, waive, write_off, write_off_unaccrued
 
 STEPS: tuple[Callable[[State, Activity], Outcome], ...] = (
     renumber,
@@ -29,6 +29,7 @@ STEPS: tuple[Callable[[State, Activity], Outcome], ...] = (
     waive,
     repay,
     modify,
+    write_off_unaccrued,
     change_credit_risk,
     change_assumptions,
     write_off,

@@ -45,7 +45,7 @@ def restage(postings: Postings, activity: Activity, chosen: Bools) -> None:
         restaged = restaged.with_columns(emptied(restaged["held_adjustment"], released))
         postings.update(loans=overlaid(postings.state.loans, group, restaged, columns))
     postings.transfer(chosen)
-    set_accrual(postings, activity, activity.events.written_off > 0)
+    set_accrual(postings, activity, state.to_write_off)
 
 
 def _risk_columns(activity: Activity) -> list[str]:

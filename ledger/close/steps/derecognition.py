@@ -62,7 +62,10 @@ def cancel(state: State, activity: Activity) -> Outcome:
 
 def _remove(postings: Postings, movement: Movement, chosen: Bools, floor_account: Account) -> None:
     loans = postings.state.loans
-    gone = (emptied(loans[name], chosen) for name in ("undrawn", "accrued_interest", "overdue_interest"))
+    gone = (
+        emptied(loans[name], chosen)
+        for name in ("undrawn", "accrued_interest", "overdue_interest", "interest_offset")
+    )
     postings.update(loans=loans.with_columns(*gone, balance=ints(loans, "balance") * ~chosen))
     revalue(postings, movement, chosen)
     settle_floor(postings, movement, floor_account, chosen)

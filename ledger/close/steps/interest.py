@@ -26,12 +26,12 @@ def pass_time(state: State, activity: Activity) -> Outcome:
     loans = postings.state.loans.with_columns(
         balance=balance,
         overdue_principal=np.maximum(balance - np.where(activity.changes.dated, balance, due.not_due), 0),
-        overdue_interest=paid.unpaid + paid.capitalised + events.waivers.rise,
-        interest_offset=paid.offset,
+        overdue_interest=paid.unpaid,
+        interest_offset=paid.offset + paid.capitalised + events.waivers.rise,
         interest_ahead=paid.ahead,
     )
     postings.update(loans=loans, opening_accrual=postings[Balance.ACCRUED_INTEREST])
-    set_accrual(postings, activity, activity.off_schedule | (events.written_off > 0), cash_only=True)
+    set_accrual(postings, activity, activity.off_schedule | state.to_write_off, cash_only=True)
     collected = paid.on_schedule * ~events.cancelled
     postings.post(Movement.TIME, Account.CASH, Account.INTEREST_REVENUE, collected)
 

@@ -8,6 +8,9 @@ from ledger.close.revaluation import post_against_allowance, revalue, settle_flo
 from ledger.close.state import State
 from ledger.core.accounts import Account, Balance, Movement
 from ledger.measurement.frames import ints
+from ledger.measurement.methods import method_of
+from ledger.measurement.rounding import to_minor
+from valuation.arrays import Ints, ratio
 
 
 def renumber(state: State, activity: Activity) -> Outcome:
@@ -40,8 +43,13 @@ def undo(state: State, activity: Activity) -> Outcome:
     """Restores each loan as it stood when it ended, against the accounts that the ending used."""
     postings, events, on = Postings(state), activity.events, activity.entering.on
     returns = events.returns
+    if returns.any_way.any() and method_of(activity.period.policy).amortised_cost:
+        lapsed = ints(state.loans, "commitment_fee") * returns.any_way
+        postings.post(Movement.REPAYMENT, Account.ORIGINATION_REVENUE, Account.DEFERRED_FEES, lapsed)
     if (restored := events.restored > 0).any():
-        post_against_allowance(postings, targets_of(postings, restored, on))
+        targets = targets_of(postings, restored, on)
+        _earn_fees_meanwhile(postings, activity, targets[Balance.VALUE_ADJUSTMENT])
+        post_against_allowance(postings, targets)
     if returns.any_way.any():
         postings.post(Movement.REPAYMENT, Account.INTEREST_REVENUE, Account.CASH, returns.interest_refunded)
         revalue(postings, Movement.REPAYMENT, returns.repaid, on)
@@ -49,3 +57,14 @@ def undo(state: State, activity: Activity) -> Outcome:
         postings.post(Movement.SALE, Account.DERECOGNITION, Account.CASH, price)
         revalue(postings, Movement.SALE, returns.sold, on)
     return postings.outcome()
+
+
+def _earn_fees_meanwhile(postings: Postings, activity: Activity, adjustment: Ints) -> None:
+    """Less of a fee is left than was written off, and the difference was earned in the meantime."""
+    old, state = activity.old, postings.state
+    share = np.minimum(ratio(activity.events.restored, ints(old, "total_written_off")), 1)
+    restored = to_minor(ints(old, "adjustment_written_off") * share)
+    earning = (restored != 0) & ~state.on_net_amount & method_of(activity.period.policy).amortised_cost
+    earned = (adjustment - postings[Balance.VALUE_ADJUSTMENT] - restored) * earning
+    postings.move(Movement.TIME, Balance.VALUE_ADJUSTMENT, Account.INTEREST_REVENUE, earned)
+    postings.update(adjustment_given_up=-restored)

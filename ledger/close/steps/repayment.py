@@ -23,16 +23,18 @@ def repay(state: State, activity: Activity) -> Outcome:
     take_new_terms(postings, activity, Movement.REPAYMENT, ~(events.modified | events.cancelled))
     recovered = np.maximum(activity.repaid, 0) * activity.opened_in_default
     still_owed = balance + np.maximum(postings[Balance.ACCRUED_INTEREST], paid.unpaid)
+    still_owing = events.live | events.lost | events.sold
     loans = postings.state.loans.with_columns(
         balance=balance,
         undrawn=activity.tape["undrawn"].zip_with(pl.Series(~events.modified), state.loans["undrawn"]),
-        overdue_interest=paid.unpaid * (events.live | events.lost | events.sold),
+        overdue_interest=paid.unpaid * still_owing,
+        interest_offset=paid.offset * still_owing,
         overdue_principal=activity.overdue_principal,
         recovered_share=pl.col("recovered_share")
         + IN_WORKOUT * pl.Series(ratio(recovered, still_owed + recovered)),
     )
     postings.update(loans=loans)
-    set_accrual(postings, activity, events.written_off > 0)
+    set_accrual(postings, activity, state.to_write_off)
     postings.post(Movement.REPAYMENT, Account.CASH, Account.INTEREST_REVENUE, paid.with_prepayment)
     fees_moved = differs(state.loans, loans, ("overdue_principal", "commitment_fee")) & events.running
     chosen = (activity.off_schedule | (recovered > 0) | fees_moved) & ~events.lost

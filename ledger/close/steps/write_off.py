@@ -11,10 +11,11 @@ from ledger.close.state import State
 from ledger.core.accounts import Account, Balance, Movement
 from ledger.format.page import IN_WORKOUT
 from ledger.format.transactions import Kind
-from ledger.measurement.frames import given, ints
+from ledger.measurement.frames import given, ints, overlaid
 from ledger.measurement.loan_state import accrued_beyond_period
+from ledger.measurement.methods import method_of
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import ratio
+from valuation.arrays import Bools, Floats, ratio
 
 
 def waive(state: State, activity: Activity) -> Outcome:
@@ -28,49 +29,84 @@ def waive(state: State, activity: Activity) -> Outcome:
     return postings.outcome()
 
 
+def write_off_unaccrued(state: State, activity: Activity) -> Outcome:
+    """Before a cure could recognise the suspended interest on principal that has been written off."""
+    unaccrued = in_default_under(state, activity, "suspended", "non_accrual")
+    return _write_off(state, activity, state.to_write_off & unaccrued & activity.events.live)
+
+
 def write_off(state: State, activity: Activity) -> Outcome:
+    return _write_off(state, activity, state.to_write_off)
+
+
+def _write_off(state: State, activity: Activity, chosen: Bools) -> Outcome:
+    """Principal that is written off takes its share of the accrued interest and the value adjustment."""
     postings, events, paid = Postings(state), activity.events, activity.paid
-    if not (chosen := events.written_off != 0).any():
+    if not chosen.any():
         return Outcome(state)
-    share, remaining = ratio(events.written_off, events.before_exit), events.balance + events.sold_principal
-    left = np.where(events.lost, 0, 1 - share)
-    unpaid = to_minor(paid.unpaid * left * (activity.late | events.sold))
-    if (shown := chosen & events.live & given(activity.tape, "accrued_interest")).any():
-        beyond = accrued_beyond_period(
-            activity.changes.terms.with_columns(
-                activity.tape.select("balance", "status", "accrued_interest")
-            ),
-            activity.period.as_of,
-            activity.period.policy,
-        )
-        unpaid = np.where(shown, np.maximum(beyond, 0) * activity.late, unpaid)
-    loans = state.loans.with_columns(
-        balance=remaining,
-        daily_fee=pl.col("daily_fee") * pl.Series(np.where(events.lost, 1, left)),
-        overdue_interest=np.where(chosen, unpaid, ints(state.loans, "overdue_interest")),
-        interest_offset=to_minor(ints(state.loans, "interest_offset") * left),
-        # A finished loan keeps these, in case its write-off is undone.
-        overdue_principal=to_minor(ints(state.loans, "overdue_principal") * np.where(events.lost, 1, left)),
-        held_adjustment=(pl.col("held_adjustment") * pl.Series(np.where(events.lost, 1, left)))
-        .round()
-        .cast(pl.Int64),
-        written_off_share=pl.col("written_off_share") + IN_WORKOUT * pl.Series(share),
-    )
-    postings.update(loans=loans)
-    set_accrual(postings, activity, waiting=np.zeros_like(chosen))
+    share = _share_written_off(activity) * chosen
+    left = overlaid(state.loans, chosen, _what_is_left(state.loans, activity, share), state.loans.columns)
+    postings.update(loans=left, to_write_off=state.to_write_off & ~chosen)
+    set_accrual(postings, activity, postings.state.to_write_off)
     targets = targets_of(postings, chosen, activity.until)
+
     fall = postings[Balance.ACCRUED_INTEREST] - targets[Balance.ACCRUED_INTEREST]
     # What was paid beyond the interest due settles the accrual, which is then not lost.
     settled = np.clip(paid.beyond_due - activity.due.accrued_on_prepaid * events.live, 0, np.maximum(fall, 0))
-    earned = np.maximum(-fall, 0) * events.live - settled
-    for group, account in (
-        (~state.on_net_amount, Account.INTEREST_REVENUE),
-        (state.on_net_amount, Account.VALUE_ADJUSTMENT),
-    ):
-        postings.move(Movement.REPAYMENT, Balance.ACCRUED_INTEREST, account, earned * group)
-    postings.update(interest_given_up=fall + earned)
+    earned, net = np.maximum(-fall, 0) * events.live - settled, state.on_net_amount
+    postings.move(Movement.REPAYMENT, Balance.ACCRUED_INTEREST, Account.INTEREST_REVENUE, earned * ~net)
+    postings.move(Movement.REPAYMENT, Balance.ACCRUED_INTEREST, Account.VALUE_ADJUSTMENT, earned * net)
+    postings.update(interest_given_up=state.interest_given_up + fall + earned)
+
+    # The rest of the fee was earned by what was repaid after the write-off.
+    adjustment, held = postings[Balance.VALUE_ADJUSTMENT], given(state.loans, "held_adjustment")
+    lost = np.where(held, adjustment * share, ratio(targets[Balance.VALUE_ADJUSTMENT], 1 - share) * share)
+    known = events.transactions is not None and method_of(activity.period.policy).amortised_cost
+    earned = (targets[Balance.VALUE_ADJUSTMENT] + to_minor(lost) - adjustment) * (
+        chosen & (share < 1) & ~net & known
+    )
+    postings.move(Movement.REPAYMENT, Balance.VALUE_ADJUSTMENT, Account.INTEREST_REVENUE, earned)
+    given_up = postings[Balance.VALUE_ADJUSTMENT] - targets[Balance.VALUE_ADJUSTMENT]
+    postings.update(adjustment_given_up=state.adjustment_given_up + given_up)
     post_against_allowance(postings, targets)
     return postings.outcome()
+
+
+def _share_written_off(activity: Activity) -> Floats:
+    """Of the balance on the day, if that is known. Otherwise payments are taken to come first."""
+    events = activity.events
+    owed = events.before_exit
+    if events.transactions is not None:
+        later = events.transactions.after(events.transactions.of_kind(Kind.WRITE_OFF).last_dates())
+        owed = np.maximum(owed - later.by_loan(later.to_principal), events.written_off)
+    return np.where(events.written_off < 0, 1, ratio(events.written_off, owed))
+
+
+def _what_is_left(loans: pl.DataFrame, activity: Activity, share: Floats) -> pl.DataFrame:
+    events, period, chosen = activity.events, activity.period, activity.events.written_off != 0
+    remaining, left = events.balance + events.sold_principal, np.where(events.lost, 0, 1 - share)
+    overdue = to_minor(activity.paid.unpaid * left * (activity.late | events.sold))
+    offset = to_minor(ints(loans, "interest_offset") * left)
+    if (shown := chosen & events.live & given(activity.tape, "accrued_interest")).any():
+        stated = activity.changes.terms.with_columns(
+            activity.tape.select("balance", "status", "accrued_interest")
+        )
+        beyond = accrued_beyond_period(stated, period.as_of, period.policy)
+        overdue = np.where(shown, np.maximum(beyond, 0) * activity.late, overdue)
+        offset = np.where(shown, beyond - overdue, offset)
+    not_due = to_minor((events.before_exit - activity.overdue_principal) * left)
+    behind = np.maximum(remaining - not_due, 0) * (activity.overdue_principal > 0)
+    # A finished loan keeps the rest, in case its write-off is undone.
+    kept = pl.Series(np.where(events.lost, 1, left))
+    return loans.with_columns(
+        balance=remaining,
+        overdue_interest=overdue,
+        interest_offset=offset,
+        overdue_principal=np.where(events.lost, ints(loans, "overdue_principal"), behind),
+        daily_fee=pl.col("daily_fee") * kept,
+        held_adjustment=(pl.col("held_adjustment") * kept).round().cast(pl.Int64),
+        written_off_share=pl.col("written_off_share") + IN_WORKOUT * pl.Series(share),
+    )
 
 
 def recover(state: State, activity: Activity) -> Outcome:
