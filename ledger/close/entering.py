@@ -8,19 +8,18 @@ import polars as pl
 
 from ledger.close.corrections import corrected
 from ledger.close.events import Events
+from ledger.close.restoring import Restored, restored
 from ledger.core.accounts import Balance
-from ledger.core.columns import COMMITTED, HAS_TERMS, LOAN_SCHEMA, REVOLVING, TERM_FIELDS, covariates_in
-from ledger.core.stage import Stage
+from ledger.core.columns import COMMITTED, LOAN_SCHEMA, REVOLVING, covariates_in
 from ledger.format.page import STATE_SCHEMA
 from ledger.format.transactions import Kind
-from ledger.measurement.frames import dates, emptied, flags, floats, given, ints, overlaid, replaced
+from ledger.measurement.frames import dates, given, ints, replaced
 from ledger.measurement.loan_state import as_first_lent, first_sight, with_history
 from ledger.measurement.period import Period
-from ledger.measurement.portfolio import current_interest, same_date
+from ledger.measurement.portfolio import same_date
 from ledger.measurement.purchases import ACQUIRED_ON, as_bought, with_purchases
-from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
-from valuation.arrays import Bools, Dates, Ints, ratio
+from valuation.arrays import Bools, Dates, Ints
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Entering:
     on: Dates
     redrawn: Bools  # repaid earlier: it starts from nothing, and its balance is a further advance
     price: Ints  # of a bought loan, with any accrued interest
-    interest_restored: Ints  # by the undoing of a write-off
+    restored: Restored
 
 
 def entering(old: pl.DataFrame, tape: pl.DataFrame, events: Events, period: Period) -> Entering:
@@ -54,11 +53,11 @@ def entering(old: pl.DataFrame, tape: pl.DataFrame, events: Events, period: Peri
     if events.bought.any():
         rows, price[events.bought] = _bought(tape, events, on, as_of, policy)
         loans = replaced(loans, events.bought, rows)
-    interest_restored = np.zeros_like(price)
+    back = Restored(*np.zeros((4, old.height), dtype=np.int64))
     if (returned := events.returns.any_way).any() or events.restored.any():
         on = np.where(returned & given(old, "ended_on"), dates(old, "ended_on"), on)
-        loans, interest_restored = _restored(loans, old, tape, events, on, policy)
-    return Entering(loans, on, redrawn, price, interest_restored)
+        loans, back = restored(loans, old, tape, events, on, policy)
+    return Entering(loans, on, redrawn, price, back)
 
 
 def _as_disbursed(tape: pl.DataFrame, events: Events) -> pl.DataFrame:
@@ -95,46 +94,3 @@ def _bought(
     rows = first_sight(tape.with_columns(balance=owed, status=status).filter(events.bought), as_of, policy)
     purchase = as_bought(rows, as_of, policy, balance, settled[events.bought])
     return purchase.loans, purchase.paid
-
-
-def _restored(
-    loans: pl.DataFrame, old: pl.DataFrame, tape: pl.DataFrame, events: Events, on: Dates, policy: Policy
-) -> tuple[pl.DataFrame, Ints]:
-    """As they would have stood had the write-off, payoff or sale never been booked."""
-    returns, returned = events.returns, events.returns.any_way
-    chosen = returned | (events.restored > 0)
-    was = ints(loans, "balance")
-    balance = was + np.where(returns.repaid | returns.sold, returns.principal, events.restored)
-    share = np.minimum(ratio(events.restored, ints(old, "total_written_off")), 1)
-    interest = to_minor(ints(old, "interest_written_off") * share)
-    interest = np.where(returned & (balance == returns.principal), returns.interest, interest)
-    owed = ints(old, Balance.ACCRUED_INTEREST.value) + ints(old, "suspended_interest") + interest
-
-    # A finished loan's row may have no terms. Its status and stage must not say that it has finished.
-    loans = overlaid(loans, returned & ~flags(loans, HAS_TERMS), tape, TERM_FIELDS)
-    loans = overlaid(loans, returned, tape, ["undrawn"])
-    stage = pl.when(pl.Series(returned)).then(old["ended_stage"]).fill_null(pl.col("booked_stage"))
-    growth = pl.Series(ratio(balance, was, otherwise=1))
-    more_overdue = (balance - ints(old, "ended_principal")) * returns.repaid
-    loans = loans.with_columns(
-        pl.when(stage == Stage.DEFAULTED).then(pl.col("defaulted_on", "recovered_share")),
-        (pl.col("held_adjustment", "overdue_principal") * growth).round().cast(pl.Int64),
-        pl.col("daily_fee") * growth,
-        emptied(loans["status"], returned),
-        emptied(loans["accrued_interest"], chosen),
-        balance=balance,
-        booked_stage=stage,
-        written_off_share=pl.col("written_off_share") * (1 - pl.Series(np.where(returned, 1, share))),
-    )
-    beyond = owed - current_interest(loans, chosen, on, policy)
-    # A difference of less than a day's interest is rounding, and no arrears.
-    overdue = beyond * (beyond > np.abs(balance * floats(loans, "rate")) / 365)
-    loans = loans.with_columns(
-        overdue_principal=np.maximum(ints(loans, "overdue_principal") + more_overdue, 0),
-        overdue_interest=np.where(chosen, overdue, ints(loans, "overdue_interest")),
-        interest_offset=np.where(chosen, beyond - overdue, ints(loans, "interest_offset")),
-        days_past_due=pl.when(pl.Series(returned))
-        .then(pl.Series(np.sign(overdue)))
-        .otherwise("days_past_due"),
-    )
-    return loans, interest * (events.restored > 0)

@@ -25,7 +25,7 @@ from ledger.measurement.methods import method_of
 from ledger.measurement.methods.amortised_cost import has_schedule, unearned_fee
 from ledger.measurement.rounding import to_minor
 from ledger.measurement.staging import WRITTEN_OFF
-from valuation.arrays import Bools, Ints
+from valuation.arrays import Bools, Ints, ratio
 
 _LONG_ARREARS = 1.5  # periods of interest
 _FAR_BELOW = 0.5  # of the scheduled balance
@@ -45,11 +45,12 @@ class Flagged:
 
 
 def flagged_loans(state: State, activity: Activity) -> Flagged:
-    rules = [*_on_any_evidence(state, activity), *_on_arrivals(state, activity)]
-    if activity.events.transactions is None:
+    rules, events = [*_on_any_evidence(state, activity), *_on_arrivals(state, activity)], activity.events
+    if events.transactions is None:
         rules += [*_on_endings(state, activity), *_on_payments(activity), *_on_undoings(activity)]
     else:
         rules.append((Code.TOTALS_DIFFER, _against_transactions(state, activity)))
+        rules.append((Code.REINSTATED, np.maximum(events.restored, events.returns.principal)))
     ids = pl.DataFrame([activity.tape["line"], activity.tape["loan_id"].fill_null(activity.old["loan_id"])])
     loans = {
         code: rows_of(ids.with_columns(amount=amount).filter(amount != 0), amount=pl.col("amount"))
@@ -93,8 +94,8 @@ def _on_arrivals(state: State, activity: Activity) -> Iterator[Rule]:
         since_bought = events.bought & (activity.entering.on < np.datetime64(activity.period.as_of))
         yield Code.BOUGHT_WITH_HISTORY, np.where(events.live, totals, activity.entering.price) * since_bought
     if last_close is not None:
-        new = (events.originated | (events.taken_on & events.live)) & ~given(tape, "acquired_on")
-        size = np.maximum(events.balance, ints(tape, "principal") * events.originated)
+        new = (events.originated | events.taken_on) & ~given(tape, "acquired_on")
+        size = np.maximum(events.balance, ints(tape, "principal") * (events.originated | ~events.live))
         yield Code.LATE_ARRIVAL, size * (new & (dates(tape, "start_date") <= np.datetime64(last_close)))
         yield Code.UNKNOWN_PREVIOUS_ID, size * (new & given(tape, "previous_id"))
 
@@ -107,6 +108,10 @@ def _on_endings(state: State, activity: Activity) -> Iterator[Rule]:
     unstated = ("written_off" not in activity.columns) & ~flags(tape, FINISHED)
     unexplained = activity.opened_in_default & (missing | (unstated & (activity.late | ~events.live)))
     yield Code.DEFAULT_REPAID, np.maximum(owed - events.before_exit, 0) * unexplained
+    early = (np.minimum(due.balance, owed) - events.before_exit) * (events.live & ~unexplained)
+    plain = (early > np.abs(due.period_interest)) & ("written_off" not in activity.columns)
+    yield Code.NO_WRITE_OFFS, early * plain
+    yield Code.WRITE_OFF_WITH_PAYMENT, _if_written_off_first(activity)
     by_status = flags(tape, (pl.col("status") == "written_off") & pl.col("written_off").is_null())
     yield Code.WRITE_OFF_INFERRED, events.written_off * by_status
     repaid_before = ~events.running & flags(
@@ -219,6 +224,15 @@ def _if_modified(activity: Activity) -> Ints:
     )
 
 
+def _if_written_off_first(activity: Activity) -> Ints:
+    """How much less of the value adjustment a partial write-off would have taken, before the payment."""
+    events = activity.events
+    lost, adjustment = events.written_off * events.live, ints(activity.old, Balance.VALUE_ADJUSTMENT.value)
+    share = ratio(lost, events.before_exit) - ratio(lost, activity.opening_principal)
+    at_stake = to_minor(np.abs(adjustment) * np.maximum(share, 0))
+    return np.where(at_stake > DAY_COUNT_TOLERANCE * np.abs(activity.due.period_interest), at_stake, 0)
+
+
 def _paid_with_new_terms(activity: Activity) -> Ints:
     """Principal that left a loan, off its schedule, in the period in which its terms were rewritten."""
     events, changes, due = activity.events, activity.changes, activity.due
@@ -238,10 +252,12 @@ def _paid_with_new_terms(activity: Activity) -> Ints:
 
 
 def _paid_off_early(activity: Activity) -> pl.DataFrame:
-    events, old = activity.events, activity.old
+    events, old, loans = activity.events, activity.old, activity.loans
     repaid = events.carried & events.ended & ~(events.lost | events.sold | events.cancelled)
-    early = repaid & (
-        (activity.due.balance > 0) | (activity.due.interest_due > 0) | in_arrears(activity.loans)
-    )
+    early = repaid & ((activity.due.balance > 0) | (activity.due.interest_due > 0) | in_arrears(loans))
     released = ints(old, Balance.ALLOWANCE.value) + np.abs(ints(old, Balance.VALUE_ADJUSTMENT.value))
-    return activity.loans.with_columns(activity.tape["line"], amount=released).filter(early).select(ENDED)
+    return (
+        loans.with_columns(activity.tape["line"], old["borrower_id"], amount=released)
+        .filter(early)
+        .select(ENDED)
+    )

@@ -15,10 +15,10 @@ from valuation.contracts.accrual import accrued_interest, roll
 
 # What a chunk tells of each loan that was paid off, as it stood at the last close, and of each that is new.
 ENDED = (
-    *("line", "loan_id", "amount", "balance", "booked_stage"),
+    *("line", "loan_id", "amount", "balance", "booked_stage", "borrower_id"),
     *("accrues_from", "overdue_interest", "interest_offset", *TERM_FIELDS),
 )
-BEGUN = ("line", "loan_id", "principal", "rate", "start_date")
+BEGUN = ("line", "loan_id", "principal", "rate", "start_date", "borrower_id")
 
 _NEAR = 0.02  # the refinancing of a loan in stage 2 or 3 may add some charges to what was owed
 _ROUND_AMOUNT = 1_000  # in minor units: unrelated loans are often for a multiple of this
@@ -30,7 +30,7 @@ def look_alikes(ended: pl.DataFrame, begun: pl.DataFrame, period: Period) -> pl.
     """A finding's rows for both loans of each pair. The amount at stake is on the old one."""
     new = begun.sort("loan_id").rename({"loan_id": "new_id", "line": "new_line"})
     terms = ["principal", "rate", "start_date"]
-    found = [ended.join(new.unique(terms, keep="first"), on=terms)]
+    found = [ended.join(new.unique(keys, keep="first"), on=keys) for keys in (["borrower_id"], terms)]
     new = new.select("new_id", "new_line", lent="principal", day="start_date").sort("lent", "new_id")
     troubled = ended.filter(pl.col("booked_stage") > Stage.PERFORMING)
     nearest = _nearest(troubled.with_columns(owed=pl.col("balance") + pl.col("overdue_interest")), new)

@@ -25,7 +25,7 @@ _SELDOM_USED = (
 
 def new_page(state: State, activity: Activity) -> pl.DataFrame:
     events, old = activity.events, activity.old
-    written_off = state.interest_given_up * ~events.sold - activity.entering.interest_restored
+    written_off = state.interest_given_up * ~events.sold - activity.entering.restored.interest
     page = activity.rows.with_columns(
         activity.tape["loan_id"].fill_null(old["loan_id"]),
         *state.loans.select(*STATE_SCHEMA).drop("overdue_principal"),

@@ -73,6 +73,14 @@ MESSAGES = {
         "Written off with no amount, so all that was owed is taken as lost and nothing as recovered. "
         "Give written_off and recovered"
     ),
+    Code.WRITE_OFF_WITH_PAYMENT: (
+        "Partly repaid and partly written off in one period. The payment is taken to have come first, which "
+        "decides how much of the fee or discount was written off. Give transactions"
+    ),
+    Code.NO_WRITE_OFFS: (
+        "The balance fell faster than its schedule, which is taken as cash because the tape has no column "
+        "written_off. If nothing is ever written off in part, put written_off = 0 under [tape.defaults]"
+    ),
     Code.LATE_WRITE_OFF: (
         "Already at 0, but now with the status written_off and no amount, so no loss is booked. "
         "Give the amount in written_off"
@@ -96,6 +104,10 @@ MESSAGES = {
     ),
     Code.REFUND_INFERRED: "Cancelled, so its fee and interest are taken as refunded",
     Code.UNDONE: "A running total fell or a finished loan is back, so what was booked is undone now",
+    Code.REINSTATED: (
+        "A write-off, payoff or sale of a closed period is undone. What the loan would have earned since is "
+        "booked now, in one step"
+    ),
     Code.REDRAWN: "Repaid earlier, and back at another balance, which is taken as lent afresh",
     Code.TOTALS_DIFFER: "The tape's totals or fee differ from the transactions, which are what is booked",
     Code.IMPLAUSIBLE_YIELD: (

@@ -53,6 +53,7 @@ EVENT_FIELDS = _added(
     sale_price=AMOUNT,
     previous_id=TEXT,
     interest_waived=AMOUNT,
+    borrower_id=TEXT,
 )
 ENDINGS = ("repaid", "written_off", "sold", "cancelled")
 

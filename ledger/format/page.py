@@ -21,6 +21,7 @@ STATE_SCHEMA: dict[str, pl.DataType] = {
     "impaired_on": pl.Date(),  # when it was bought or lent, if it was credit-impaired then (POCI or PCD)
     "recovered_share": pl.Float64(),  # of the amount owed at default, in present value
     "written_off_share": pl.Float64(),  # of the same amount
+    "written_off_on": pl.Date(),  # when the part that was last written off stopped earning
     "eir_spread": pl.Float64(),  # the effective rate less the contract rate
     "daily_fee": pl.Float64(),  # of a fee or discount that is earned in a straight line
     "fee_until": pl.Date(),

@@ -93,7 +93,6 @@ def close_books(histories: list[History], level: str, policy: str, *, known_accr
 
 
 def judge(history: History, books: Books, level: str, policy: str) -> Verdict:
-    """With transactions, a warning excuses nothing."""
     for close, found in zip(history.closes, books.figures(history), strict=True):
         allowed = tolerance(history, level, close.day)
         wrong = [
@@ -102,7 +101,9 @@ def judge(history: History, books: Books, level: str, policy: str) -> Verdict:
             if abs(booked - true) > allowed
         ]
         if wrong:
-            warned = level != "known" and any(row["date"] <= close.day for row in books.warnings_of(history))
+            codes = {row["code"] for row in books.warnings_of(history) if row["date"] <= close.day}
+            # With transactions, only interest that is caught up for closed periods can be inexact.
+            warned = "reinstated" in codes if level == "known" else bool(codes)
             kinds = {event.kind.value for event in history.events if month_end(event.day) == close.day}
             return Verdict(
                 history.name,

@@ -16,6 +16,7 @@ MONEY = pl.Decimal(18, 2)
 INFERRED = {
     "as_of": pl.Date,
     "loan_id": pl.String,
+    "borrower_id": pl.String,
     "principal": MONEY,
     "rate": pl.String,
     "rate_type": pl.String,
@@ -62,6 +63,7 @@ def tape_row(loan: Loan, in_default: bool) -> dict:
     terms = loan.terms
     return {
         "loan_id": loan.id,
+        "borrower_id": loan.id.partition("-")[0],
         "principal": terms.principal,
         "rate": f"{terms.rate:.2%}",
         "rate_type": "floating" if terms.floating else "fixed",

@@ -4,13 +4,13 @@ import numpy as np
 
 from ledger.close.activity import Activity
 from ledger.close.postings import Outcome, Postings
-from ledger.close.revaluation import post_against_allowance, revalue, settle_floor, targets_of
+from ledger.close.revaluation import Targets, post_against_allowance, revalue, settle_floor, targets_of
 from ledger.close.state import State
-from ledger.core.accounts import Account, Balance, Movement
+from ledger.core.accounts import GROSS, Account, Balance, Movement
 from ledger.measurement.frames import ints
 from ledger.measurement.methods import method_of
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Ints, ratio
+from valuation.arrays import ratio
 
 
 def renumber(state: State, activity: Activity) -> Outcome:
@@ -48,7 +48,7 @@ def undo(state: State, activity: Activity) -> Outcome:
         postings.post(Movement.REPAYMENT, Account.ORIGINATION_REVENUE, Account.DEFERRED_FEES, lapsed)
     if (restored := events.restored > 0).any():
         targets = targets_of(postings, restored, on)
-        _earn_fees_meanwhile(postings, activity, targets[Balance.VALUE_ADJUSTMENT])
+        _earn_meanwhile(postings, activity, targets)
         post_against_allowance(postings, targets)
     if returns.any_way.any():
         postings.post(Movement.REPAYMENT, Account.INTEREST_REVENUE, Account.CASH, returns.interest_refunded)
@@ -59,12 +59,18 @@ def undo(state: State, activity: Activity) -> Outcome:
     return postings.outcome()
 
 
-def _earn_fees_meanwhile(postings: Postings, activity: Activity, adjustment: Ints) -> None:
-    """Less of a fee is left than was written off, and the difference was earned in the meantime."""
-    old, state = activity.old, postings.state
-    share = np.minimum(ratio(activity.events.restored, ints(old, "total_written_off")), 1)
-    restored = to_minor(ints(old, "adjustment_written_off") * share)
-    earning = (restored != 0) & ~state.on_net_amount & method_of(activity.period.policy).amortised_cost
-    earned = (adjustment - postings[Balance.VALUE_ADJUSTMENT] - restored) * earning
-    postings.move(Movement.TIME, Balance.VALUE_ADJUSTMENT, Account.INTEREST_REVENUE, earned)
-    postings.update(adjustment_given_up=-restored)
+def _earn_meanwhile(postings: Postings, activity: Activity, targets: Targets) -> None:
+    """What the restored part would have earned since its write-off is revenue, and no lower loss."""
+    state, back = postings.state, activity.entering.restored
+    net, revenue = state.on_net_amount, Account.INTEREST_REVENUE
+    accruing = targets[Balance.ACCRUED_INTEREST] > postings[Balance.ACCRUED_INTEREST]
+    postings.move(Movement.TIME, Balance.ACCRUED_INTEREST, revenue, back.contract_interest * accruing)
+    coverage = ratio(targets[Balance.ALLOWANCE], sum(targets[balance] for balance in GROSS))
+    postings.move(
+        Movement.TIME, Balance.ALLOWANCE, revenue, to_minor(back.effective_interest * coverage) * net
+    )
+    earned = targets[Balance.VALUE_ADJUSTMENT] - postings[Balance.VALUE_ADJUSTMENT] - back.adjustment
+    spread = (back.adjustment != 0) & ~net & method_of(activity.period.policy).amortised_cost
+    earned = np.where(net, back.effective_interest - back.contract_interest, earned * spread)
+    postings.move(Movement.TIME, Balance.VALUE_ADJUSTMENT, revenue, earned)
+    postings.update(adjustment_given_up=-back.adjustment)

@@ -15,7 +15,7 @@ from ledger.measurement.frames import given, ints, overlaid
 from ledger.measurement.loan_state import accrued_beyond_period
 from ledger.measurement.methods import method_of
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Bools, Floats, ratio
+from valuation.arrays import Bools, Dates, Floats, ratio
 
 
 def waive(state: State, activity: Activity) -> Outcome:
@@ -45,7 +45,10 @@ def _write_off(state: State, activity: Activity, chosen: Bools) -> Outcome:
     if not chosen.any():
         return Outcome(state)
     share = _share_written_off(activity) * chosen
-    left = overlaid(state.loans, chosen, _what_is_left(state.loans, activity, share), state.loans.columns)
+    left = _what_is_left(state.loans, activity, share).with_columns(
+        written_off_on=_last_earned(state, activity)
+    )
+    left = overlaid(state.loans, chosen, left, state.loans.columns)
     postings.update(loans=left, to_write_off=state.to_write_off & ~chosen)
     set_accrual(postings, activity, postings.state.to_write_off)
     targets = targets_of(postings, chosen, activity.until)
@@ -70,6 +73,14 @@ def _write_off(state: State, activity: Activity, chosen: Bools) -> Outcome:
     postings.update(adjustment_given_up=state.adjustment_given_up + given_up)
     post_against_allowance(postings, targets)
     return postings.outcome()
+
+
+def _last_earned(state: State, activity: Activity) -> Dates:
+    """A loan that earns on its net amount does so on all of it, up to the close."""
+    if (transactions := activity.events.transactions) is None:
+        return activity.until
+    day = transactions.of_kind(Kind.WRITE_OFF).last_dates()
+    return np.where(state.on_net_amount | np.isnat(day), activity.until, day)
 
 
 def _share_written_off(activity: Activity) -> Floats:
