@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-BENCHMARKS ?= close web scale ecl reading export recovery dynamic
+BENCHMARKS ?= close transactions web scale ecl reading export recovery dynamic
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test lint docs bench soak
 
 .venv/.product: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -33,6 +33,9 @@ lint: .venv/.tools
 
 docs: .venv/.tools
 	$(BIN)/python -m docs.generate
+
+soak: .venv/.tools
+	$(BIN)/python -m tests.simulator 20000
 
 bench: .venv/peer
 	set -e; for name in $(BENCHMARKS); do echo "== $$name"; PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.$$name; done

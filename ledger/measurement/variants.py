@@ -102,9 +102,7 @@ def basel_expected_loss(portfolio: Portfolio) -> int | None:
 def yearly_effects(variant: Variant, today: Portfolio, path: Portfolio) -> pl.DataFrame:
     path = variant.of(path)
     rows = path_of(path, valued(path))
-    # A loan treated as defaulted follows no schedule, so its fee is shown as earned at once.
-    deferred = METHODS[variant.method].amortised_cost and variant.least_stage < Stage.DEFAULTED
-    fees = 0 if deferred else -int(to_minor(unearned_fee(today)).sum())
+    fees = 0 if METHODS[variant.method].amortised_cost else -int(to_minor(unearned_fee(today)).sum())
     day, as_of = pl.col("date").dt, today.as_of
     past_anniversary = day.month().cast(pl.Int64) * 100 + day.day() > as_of.month * 100 + as_of.day
     year = (day.year() - as_of.year + past_anniversary).cast(pl.Int64)

@@ -12,7 +12,7 @@ from ledger.core.fields import Holds
 from ledger.core.sheet import Source
 from ledger.core.stage import Stage
 from ledger.format.batch import Batch
-from ledger.format.page import CARRIED
+from ledger.format.page import CARRIED, RENUMBERED
 from ledger.policy.stored import policy_of
 from ledger.recovery.dated import GROWTH, months_since_default, rolled_forward
 from ledger.recovery.sampling import Sampling
@@ -25,6 +25,7 @@ _PRINCIPAL, _INTEREST = Balance.PRINCIPAL.value, Balance.ACCRUED_INTEREST.value
 _READ = (
     *("loan", "loan_id", "line", "status", "undrawn", "rate", "start_date", "booked_stage", "defaulted_on"),
     *(_PRINCIPAL, _INTEREST, "suspended_interest", "total_written_off", "collected"),
+    *("ended_by", "previous_id"),
 )
 
 
@@ -41,6 +42,7 @@ def workouts_from_closes(
     texts = {"group", *map(covariate_key, categories)}
     covariates = {key: _covariate_column(store, closes, name, key in texts) for key, name in names.items()}
     rows = pl.concat(_default_rows(store, closes, {"group": pl.lit(ALL_LOANS)} | covariates))
+    rows = _across_new_ids(rows)
     if not rows["starts"].any():
         raise Refused(f'The book "{store.name}" has had no defaults up to {closes[-1].date}.')
     rows = _by_workout(rows)
@@ -99,6 +101,7 @@ def _default_rows(
     written_off = (pl.col("total_written_off") - pl.col("total_written_off_before").fill_null(0)) * ~taken_on
     advanced = (pl.col("principal") + written_off - pl.col("principal_before")).clip(lower_bound=0)
     starts = stage_3 & ~was_open & (pl.col("open") | (written_off > 0))
+    inherits = pl.col("open_before").is_null() & pl.col("previous_id").is_not_null()
 
     for number in store.page_numbers(closes[-1]):
         before, previous_close = None, None
@@ -109,12 +112,15 @@ def _default_rows(
                 )
                 before = page.clear() if before is None else before
                 both = page.join(before.select("loan", *remembered), "loan", "left", suffix="_before")
-                yield both.filter(starts | was_open | (stage_3 & (pl.col("collected") != 0))).select(
-                    *("loan", "loan_id", "open"),
+                yield both.filter(
+                    starts | was_open | inherits | (stage_3 & (pl.col("collected") != 0))
+                ).select(
+                    *("loan", "loan_id", "open", "ended_by"),
                     *(pl.coalesce(name, f"{name}_before") for name in ("rate", *covariates)),
                     date=pl.lit(close.date),
                     default_date="defaulted_on",
                     starts=starts,
+                    continues=pl.when(inherits).then("previous_id"),
                     seen_from_default=~taken_on
                     & (pl.col("defaulted_on") > pl.lit(previous_close, pl.Date)).fill_null(True),
                     cured=CARRIED & ~stage_3,
@@ -126,13 +132,28 @@ def _default_rows(
             previous_close = close.date
 
 
+def _across_new_ids(rows: pl.DataFrame) -> pl.DataFrame:
+    """A default that goes on under a new id is one workout, under the first id's key."""
+    handed_over = pl.col("ended_by").eq_missing(RENUMBERED)
+    old = rows.filter(handed_over).select("date", continues="loan_id", first="loan")
+    rows = rows.filter(~handed_over).join(old, on=["continues", "date"], how="left")
+    links = rows.drop_nulls("first")
+    fresh = pl.col("first").is_null()
+    # The new id's running totals may start with the old one's.
+    rows = rows.with_columns(pl.col("starts") & fresh, pl.col("written_off") * (fresh | ~pl.col("open")))
+    rows = rows.filter(pl.col("continues").is_null() | ~fresh | pl.col("starts"))
+    while rows["loan"].is_in(links["loan"].implode()).any():
+        rows = rows.with_columns(pl.col("loan").replace(links["loan"], links["first"]))
+    return rows
+
+
 def _by_workout(rows: pl.DataFrame) -> pl.DataFrame:
     """The rows, with `loan` now numbering the workouts, and each row's `age` and `month` in its own."""
     starts, ended = pl.col("starts"), ~pl.col("open")
     rows = rows.sort("loan", "date").with_columns(nth=starts.cum_sum().over("loan")).filter(pl.col("nth") > 0)
     rows = rows.with_columns(loan=starts.cum_sum()).with_columns(
         pl.col("default_date", "seen_from_default").first().over("loan"),
-        with_loss=(pl.col("written_off") > 0).any().over("loan"),
+        with_loss=((pl.col("written_off") > 0) | pl.col("ended_by").eq_missing("sold")).any().over("loan"),
         line=pl.lit(None, pl.Int64),
         # Cash of the period in which a loan defaults is from before the default, unless it ends in a loss.
         cash=pl.col("cash") * ~(starts & (pl.col("written_off") == 0)),

@@ -34,6 +34,12 @@ MOVEMENTS = {
     "floor": "Plancher réglementaire",
     "dynamic_fund": "Provision dynamique",
     "reclassification": "Reclassement",
+    "correction": "Correction de méthode",
+    "renumbering": "Changement de numéro",
+    "purchase": "Acquisition",
+    "modification": "Restructuration",
+    "sale": "Cession",
+    "cancellation": "Annulation",
 }
 # The classes of a French chart: the first digit that a code of each kind may have.
 CLASSES = {"asset": "12345", "liability": "12345", "equity": "12345", "expense": "6", "revenue": "7"}

@@ -193,7 +193,7 @@ def test_an_undoing_leaves_no_trace(mistake, policy):
     undone.run_to(date(2025, 6, 10))
     undone.save()
     mistake(undone)
-    undone.run_to(date(2025, 8, 5))
+    undone.run_to(date(2025, 7, 5))
     undone.undo(Kind.PAYOFF_UNDONE)
     assert truth(undone, YEAR_END, policy) == near(truth(plain, YEAR_END, policy))
     assert truth(undone, JUNE, policy).gross == 0

@@ -1,7 +1,8 @@
 """One loan through default, cure, a second default and write-off. Every figure is worked by hand.
 
 The loan is a bullet of 12,000 at 1% a month. With a PD of 0 it carries no allowance while it performs,
-and in default it carries 40% of principal and accrued interest.
+and in default it is carried at 60% of principal and accrued interest. Under IFRS 9 its gross carrying amount
+then compounds, which the value adjustment holds: 3.60 in May, and 4.84 more in June.
 """
 
 from collections import Counter
@@ -77,8 +78,10 @@ def test_ninety_days_of_arrears_make_a_default_and_its_allowance(lives):
 def test_ifrs9_earns_interest_on_the_net_carrying_amount(lives):
     assert posted(lives["net"], "2021-05-31") == {
         "loans.accrued_interest": 120,
-        "interest_revenue": -72,
-        "loans.allowance": -48,
+        "loans.value_adjustment": cents(3.60),
+        "interest_revenue": -cents(0.01 * 0.6 * 12_360),
+        "loans.allowance": -cents(12_483.60 - 0.6 * 12_480),
+        "loan_loss_provision": cents(51.60 - 0.01 * 4_944),
     }
 
 
@@ -105,19 +108,20 @@ def test_under_suspension_cash_settles_the_old_accrual_before_it_is_revenue(live
 
 def test_a_partial_payment_lowers_the_allowance_and_counts_as_past_recovery(lives):
     found = in_default(lives["net"], "2021-06-30")
-    assert (found["exposure"], found["allowance"]) == (10_300, 4_120)
+    assert (found["exposure"], found["allowance"]) == (10_300, cents(4_128.44))
     assert found["past_recovery"] == pytest.approx(2_300 / 12_600)
     assert posted(lives["net"], "2021-06-30")["cash"] == 2_300
 
 
 def test_a_cure_releases_the_allowance_to_provisions_and_not_to_interest(lives):
-    # July's interest is 100, of which 60 is on the net amount. The allowance stood at 4,120.
+    # July's revenue is 1% of the net amount of 6,180. The rest of what comes back is a reversal of impairment.
     assert posted(lives["net"], "2021-07-31") == {
         "cash": 400,
         "loans.accrued_interest": -300,
-        "interest_revenue": -60,
-        "loans.allowance": 4_120,
-        "loan_loss_provision": -4_160,
+        "loans.value_adjustment": -cents(8.44),
+        "interest_revenue": -cents(61.80),
+        "loans.allowance": cents(4_128.44),
+        "loan_loss_provision": -cents(10_000 + 400 - 6_180 - 61.80),
     }
     assert lives["net"].report("loans", as_of="2021-07-31")["stage"].to_list() == [1]
 
@@ -133,12 +137,13 @@ def test_a_second_default_starts_its_clock_and_its_past_recovery_afresh(lives):
 
 def test_a_partial_write_off_takes_its_share_of_interest_and_leaves_the_rest_provided_for(lives):
     assert posted(lives["net"], "2021-12-31", movement="write_off") == {
-        "loans.allowance": 4_160,
+        "loans.allowance": cents(4_161.20),
+        "loans.value_adjustment": -cents(0.4 * 3),  # December's interest on the 300 of unpaid interest
         "loans.principal": -4_000,
         "loans.accrued_interest": -160,
     }
     found = in_default(lives["net"], "2021-12-31")
-    assert (found["exposure"], found["allowance"]) == (6_240, 2_496)
+    assert (found["exposure"], found["allowance"]) == (6_240, cents(2_496 + 0.6 * 3))
 
 
 def test_a_write_off_does_not_flatter_past_recovery(lives):
@@ -162,7 +167,7 @@ def test_over_its_life_the_loan_loses_what_was_lent_less_all_cash(lives, interes
 def test_probation_keeps_a_cured_loan_in_default_from_its_first_date(quick_book):
     live(quick_book, rules(staging={"default_probation_months": 2}), until="2021-08-31")
     found = in_default(quick_book, "2021-07-31")
-    assert (found["defaulted_on"], found["allowance"]) == (date(2021, 4, 30), 4_000)
+    assert (found["defaulted_on"], found["allowance"]) == (date(2021, 4, 30), cents(4_000 + 8.44 + 3.08))
     assert quick_book.report("defaults").is_empty()
 
 
@@ -172,7 +177,9 @@ def test_a_loan_taken_on_in_arrears_defaulted_when_they_reached_the_limit(quick_
 
 
 def test_the_floor_tops_the_allowance_up_apart_and_goes_with_the_loan(book):
-    live(book, rules(floor="bank_of_portugal_2003", schedule_from="missed_payment"), until="2022-01-31")
+    live(
+        book, rules("cecl", floor="bank_of_portugal_2003", schedule_from="missed_payment"), until="2022-01-31"
+    )
     # 152 days after the missed payment the schedule asks 25%, which is below the LGD.
     assert in_default(book, "2022-01-31")["floor_top_up"] == 0
 

@@ -9,9 +9,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from lossbook import BadInput, Book
+from lossbook import Book
 from tests.plain_model import add_months
-from tests.support import balances, cents, loan, policy, tape
+from tests.support import balances, cents, loan, policy, tape, warning_codes
 
 CECL = policy(method="cecl", risk={"pd": 0.02, "lgd": 0.4, "ccf": 0.5})
 TERMS = {"principal": 100_000, "balance": 100_000, "rate": 0.12, "frequency": "monthly", "term": 60}
@@ -61,7 +61,7 @@ INTEREST = {
         [1000] * 3,
         [1000] * 3,
     ),
-    "paid a month early": (column("interest_paid", 0, 2000, 2000, 3000), [2000, 0, 1000], [2000, 0, 1000]),
+    "paid a month early": (column("interest_paid", 0, 2000, 2000, 3000), [1000] * 3, [2000, 0, 1000]),
     "a rate cut": (
         column("interest_paid", 0, 1000, 1050, 1100, rate=[0.12, 0.12, 0.006, 0.006]),
         [1000, 50, 50],
@@ -156,12 +156,12 @@ def test_interest_paid_in_a_settlement_is_not_also_lost(quick_book):
     assert balances(quick_book) == {"cash": 20, "interest_revenue": -1020, "loan_loss_provision": 1000}
 
 
-def test_interest_paid_cannot_start_again_on_a_line_that_is_drawn_again(quick_book):
-    with pytest.raises(BadInput, match=r"interest_paid: 0\.00 is less than the 1000\.00"):
-        close_all(quick_book, {"A": column("interest_paid", 0, 1000, 0, balance=[100_000, 0, 500])})
+def test_interest_paid_that_starts_again_on_a_line_that_is_drawn_again_is_named(quick_book):
+    result = close_all(quick_book, {"A": column("interest_paid", 0, 1000, 0, balance=[100_000, 0, 500])})
+    assert {"undone", "redrawn"} <= warning_codes(result)
 
 
-def test_a_fee_is_spread_over_the_whole_facility_and_survives_a_restructuring(quick_book):
+def test_a_fee_waits_for_the_drawing_and_survives_a_restructuring(quick_book):
     short = {"fee": 3000, "term": 12}
     cases = {
         "plain": [short] * 3,
@@ -171,7 +171,7 @@ def test_a_fee_is_spread_over_the_whole_facility_and_survives_a_restructuring(qu
     close_all(quick_book, cases)
     plain, late, extended = (by_month(quick_book, name, "loans.value_adjustment") for name in cases)
     assert plain[0] == 3000
-    assert late == plain
+    assert late == [0, 0, 3000]  # none of it is earned until the loan is drawn
     assert sum(extended) == pytest.approx(sum(plain))
 
 
@@ -218,21 +218,26 @@ def test_a_longer_custom_schedule_leaves_the_unearned_fee_as_it_was(tmp_path, qu
 
 
 DEFAULTED = {"status": "defaulted"}
-CHANGES = {
-    "ended with no sign of a write-off, so 100,000.00": [{}, DEFAULTED, None],
-    "missing from the tape, so 100,000.00": [{}, {}, None],
-    "already at 0, but now with the status": [{}, {"balance": 0}, {"balance": 0, "status": "written_off"}],
-    "more than the balance fell, so 7,000.00": [{}, {}, {"balance": 0, "written_off": 107_000}],
-    "went unpaid, and 5,000.00": column("interest_paid", 0, 1000, 1000, balance=[100_000, 100_000, 105_000]),
-    "5,000.00 was advanced": column("balance", 100_000, 100_000, 105_000, frequency=["annual"] * 3),
-}
+CHANGES = [
+    ("default_repaid", 100_000, [{}, DEFAULTED, None]),
+    ("missing_loans", 100_000, [{}, {}, None]),
+    ("late_write_off", 100_000, [{}, {"balance": 0}, {"balance": 0, "status": "written_off"}]),
+    ("write_off_above_fall", 7_000, [{}, {}, {"balance": 0, "written_off": 107_000}]),
+    (
+        "advance_while_unpaid",
+        5_000,
+        column("interest_paid", 0, 1000, 1000, balance=[100_000, 100_000, 105_000]),
+    ),
+    ("advance_in_period", 5_000, column("balance", 100_000, 100_000, 105_000, frequency=["annual"] * 3)),
+]
 
 
-@pytest.mark.parametrize("said", CHANGES)
-def test_a_close_warns_of_a_change_that_may_be_a_slip(quick_book, said):
+@pytest.mark.parametrize(("code", "amount", "months"), CHANGES, ids=[code for code, *_ in CHANGES])
+def test_a_close_warns_of_a_change_that_may_be_a_slip(quick_book, code, amount, months):
     rules, other = CECL | {"tape": {"missing": "repaid"}}, loan(**TERMS, loan_id="B")
-    for number, row in enumerate(CHANGES[said]):
-        loans = [other] if row is None else [other, loan(**TERMS | row)]
-        notes = quick_book.close(tape(*loans), rules, month(number)).notes
-        found = [note for note in notes if "the first with the id A" in note]
-        assert any(said in note for note in found) if number == 2 else not found
+    for number, row in enumerate(months):
+        quick_book.close(
+            tape(*[other] if row is None else [other, loan(**TERMS | row)]), rules, month(number)
+        )
+    found = quick_book.report("exceptions", start=month(0)).filter(code=code)
+    assert found.select("date", "loan_id", "amount").rows() == [(month(2), "A", amount)]

@@ -149,7 +149,7 @@ def test_a_close_warns_of_a_column_that_has_gone_and_of_arrears_with_no_balance(
     first = quick_book.close(tape(loan(days_past_due=330)), POLICY, "2021-12-31")
     assert any(": in arrears, but with no balance column" in note for note in first.notes)
     second = quick_book.close(tape(loan()), as_of="2022-01-31")
-    assert "Warning: the last tape had days_past_due, which this one lacks." in second.notes
+    assert "Warning: the last tape had days_past_due, which this one lacks. [column_gone]" in second.notes
 
 
 @pytest.mark.parametrize("rules", [POLICY, IFRS9], ids=["economic", "ifrs9"])
@@ -176,11 +176,11 @@ def test_every_fee_is_received_once(quick_book, rules, first, then, fees):
     assert balances(quick_book)["cash"] == fees
 
 
-def test_interest_paid_may_fall_only_when_a_payment_has_bounced(quick_book):
+@pytest.mark.parametrize(("days_past_due", "codes"), [(73, set()), (0, {"undone"})])
+def test_a_payment_that_bounces_is_owed_again(quick_book, days_past_due, codes):
     close_each(quick_book, d2020_12_31={"interest_paid": 0}, d2021_12_31={"interest_paid": 100})
-    with pytest.raises(BadInput, match=r"interest_paid: 0\.00 is less than the 100\.00 of the last tape"):
-        close_each(quick_book, d2022_03_14={"interest_paid": 0})
-    close_each(quick_book, d2022_03_14={"interest_paid": 0, "days_past_due": 73})
+    result = close_each(quick_book, d2022_03_14={"interest_paid": 0, "days_past_due": days_past_due})
+    assert warning_codes(result) - {"arrears_without_balance"} == codes
     assert (balances(quick_book)["cash"], balances(quick_book)["loans.accrued_interest"]) == (-1000, 120)
 
 

@@ -249,20 +249,17 @@ def test_a_loan_that_vanishes_with_a_balance_is_refused_unless_the_policy_calls_
 
 
 @pytest.mark.parametrize(
-    ("first", "then", "message"),
+    ("first", "then", "restored"),
     [
-        (
-            {"balance": 700, "written_off": 300},
-            {"balance": 700, "written_off": 200},
-            "200.00 is less than the 300.00",
-        ),
-        ({"balance": 0, "status": "written_off"}, {"balance": 700}, "was written off, but now has a balance"),
+        ({"balance": 700, "written_off": 300}, {"balance": 700, "written_off": 200}, 100),
+        ({"balance": 0, "status": "written_off"}, {"balance": 700}, 1000),
     ],
 )
-def test_a_write_off_is_not_undone_by_a_later_tape(lent, first, then, message):
+def test_a_later_tape_can_undo_a_write_off(lent, first, then, restored):
     a_year_on(lent, **first)
-    with pytest.raises(BadInput, match=message):
-        lent.close(tape(loan(**then)), as_of="2022-12-31")
+    lent.close(tape(loan(**then)), as_of="2022-12-31")
+    lines = lent.journal(start="2022-12-31", movement="write_off", account="loans.principal")
+    assert (lines["debit"].sum(), balances(lent)["loans.principal"]) == (restored, 700)
 
 
 def test_a_currency_without_decimals_is_booked_in_whole_units(quick_book):

@@ -195,7 +195,10 @@ def test_a_fund_that_lacks_its_terms_stops_the_close(quick_book, dynamic, change
 
 def test_a_close_warns_of_keys_that_its_system_does_not_read(quick_book):
     closed = quick_book.close(tape(OLD), rules(drawdown=False, trigger=declared((1, 2))), "2020-12-31")
-    assert "Warning: Spain makes no use of drawdown, trigger.downturns in [dynamic]." in closed.notes
+    assert (
+        "Warning: Spain makes no use of drawdown, trigger.downturns in [dynamic]. [unused_keys]"
+        in closed.notes
+    )
 
 
 def test_a_segment_needs_its_rates_in_the_close_that_it_leaves(quick_book):

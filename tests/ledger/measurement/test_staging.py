@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 import lossbook
-from lossbook import BadInput
+from lossbook import BadInput, Book
 from lossbook.api.book import location_of
 from tests.support import entries, loan, policy, tape
 
@@ -112,3 +112,31 @@ def test_a_loan_on_probation_that_cannot_be_valued_stops_the_close(quick_book):
 def test_a_grade_that_has_no_notch_is_named():
     with pytest.raises(BadInput, match='grade: "C" is not among the grades under'):
         lossbook.value(tape(loan(grade="C")), rules(notches=1, grades=["A", "B"]), "2021-06-30")
+
+
+def test_the_pd_tests_can_compare_lifetime_pds(tmp_path):
+    """The first year's PD stays at 1%, and that of the later years triples."""
+    grades = {"A": {"pd": 0.01}, "B": {"pd": [0.01, 0.03]}}
+    rows = tape(loan(as_of="2020-12-31", grade="A"), loan(as_of="2021-01-31", grade="B"))
+    found = {}
+    for horizon in ("one_year", "lifetime"):
+        staging = {"relative_pd": 2, "pd_horizon": horizon}
+        book = Book(tmp_path / "books.db", horizon)
+        book.close(rows, policy(method="ifrs9", risk={"lgd": 0.4, "grades": grades}, staging=staging))
+        found[horizon] = book.report("loans")["stage"].item()
+    assert found == {"one_year": 1, "lifetime": 2}
+
+
+def test_a_forborne_loan_has_a_probation_of_its_own(quick_book):
+    forborne = {"forborne": "yes", "modified_on": "2021-01-15"}
+    days = ("2021-01-31", "2021-06-30", "2021-07-31")
+    rows = tape(loan(as_of="2020-12-31"), *(loan(as_of=day, **forborne) for day in days))
+    quick_book.close(rows, policy(method="ifrs9", staging={"forbearance_probation_months": 6}))
+    assert [quick_book.report("loans", as_of=day)["stage"].item() for day in days] == [2, 2, 1]
+
+
+@pytest.mark.parametrize(("method", "provided"), [("cecl", False), ("ifrs9", True)])
+def test_a_cancellable_commitment_has_no_provision_under_cecl(method, provided):
+    rules = policy(method=method, risk={"pd": 0.02, "lgd": 0.4, "ccf": 0.5})
+    valued = lossbook.value(tape(loan(balance=500, undrawn=500, cancellable="yes")), rules, "2020-12-31")
+    assert (valued["undrawn_provision"].item() > 0) == provided

@@ -51,7 +51,8 @@ def test_a_new_method_and_a_repeated_tape_are_warned_of_before_and_at_the_close(
     found = lossbook.check(LOANS, policy(method="cecl"), FEBRUARY, book=quick_book).warnings
     assert found["kind"].to_list() == ["method_changed", "repeated_tape"]
     notes = quick_book.close(LOANS, policy(method="cecl"), FEBRUARY).notes
-    assert list(notes[-2:]) == [f"Warning: {message}" for message in found["message"]]
+    warnings = [note for note in notes if note.startswith("Warning")]
+    assert warnings == [f"Warning: {text} [{code}]" for code, text in found.select("kind", "message").rows()]
 
 
 def test_a_tape_without_balances_may_come_again():

@@ -91,7 +91,7 @@ def test_a_spelling_is_read(save, column, written, meant):
         ("start_date", "05/06/2022", "is not a date written like the rest of its column."),
         ("start_date", "25000", "is not a date written like the rest of its column."),
         ("loan_id", "1.23E+15", "is a number that a spreadsheet has shortened"),
-        ("status", "late", "is not performing, defaulted, repaid or written_off."),
+        ("status", "late", "is not performing, defaulted, repaid, written_off, sold or cancelled."),
     ],
 )
 def test_a_bad_cell_is_named_with_its_line_and_value(save, column, cell, fault):

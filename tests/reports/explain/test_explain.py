@@ -128,7 +128,7 @@ def test_the_effective_rate_and_suspended_interest_are_shown(quick_book):
 
 def test_terms_that_no_longer_give_what_was_booked_carry_a_warning(run, monkeypatch):
     Book().close(tape(loan(status="defaulted")), IFRS9, TODAY)
-    assert "Warning" not in run("explain", "A").out
+    assert "these terms sum to" not in run("explain", "A").out
     monkeypatch.setattr(
         "ledger.measurement.methods.defaulted.loss_rate", lambda loans: loans.exposure * 0 + 0.3
     )

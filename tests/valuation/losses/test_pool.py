@@ -61,9 +61,19 @@ def allowance(row, **rules):
     return float(lossbook.value(tape(row), policy(**{"risk": RISK} | rules), "2020-12-31")["allowance"][0])
 
 
-@pytest.mark.parametrize("method", ["economic", "ifrs9", "cecl", "ias39", "pool"])
-def test_a_revolving_loan_is_a_pool_under_every_method(method):
+@pytest.mark.parametrize("method", ["economic", "ifrs9", "cecl", "pool"])
+def test_a_revolving_loan_is_a_pool(method):
     assert allowance(CARD | {"stage": 2}, method=method) == pytest.approx(31_628, abs=0.5)
+
+
+def test_ias_39_gives_a_revolving_loan_no_lifetime_loss():
+    assert allowance(CARD | {"stage": 2}, method="ias39") == 10**6 * 0.01 * 0.4
+
+
+@pytest.mark.parametrize("method", ["ifrs9", "cecl"])
+def test_an_incurred_loss_does_not_apply_under_an_expected_loss_standard(method):
+    found = allowance(CARD | {"stage": 2}, method=method, pool={"allowance": "incurred"})
+    assert found == pytest.approx(31_628, abs=0.5)
 
 
 def test_under_ifrs_9_a_revolving_loan_in_stage_1_has_one_years_loss():

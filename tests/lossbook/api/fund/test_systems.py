@@ -273,4 +273,6 @@ def test_a_fund_is_exhausted_when_it_cannot_give_what_its_rule_draws(dynamic, ex
 def test_a_key_that_no_simulated_system_reads_is_named(systems, warned):
     dynamic = RATES | {"generic": 0.02, "cap_loans": 0.01, "trigger": declared()}
     notes = simulate_fund(history([1000] * 2), {"dynamic": dynamic}, system=systems).notes
-    assert ("Warning: Generic provision makes no use of cap_loans in [dynamic]." in notes) == warned
+    assert (
+        "Warning: Generic provision makes no use of cap_loans in [dynamic]. [unused_keys]" in notes
+    ) == warned
