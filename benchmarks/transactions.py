@@ -20,7 +20,7 @@ def transactions_between(first: Path, second: Path) -> pl.DataFrame:
     before = pl.read_csv(first).select("loan_id", before="balance")
     loans = pl.read_csv(second, try_parse_dates=True).join(before, on="loan_id", how="left")
     new, day = pl.col("before").is_null(), pl.col("start_date").dt.day()
-    paid_on = pl.lit(month_end(1)).str.to_date().dt.replace(day=day)
+    paid_on = pl.lit(month_end(0)).str.to_date() + pl.duration(days=day)
     amounts = {
         "disbursement": pl.when(new).then("balance"),
         "principal": pl.col("before") - pl.col("balance"),

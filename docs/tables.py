@@ -21,7 +21,7 @@ import lossbook
 from docs.examples import EXAMPLES
 from docs.policy_keys import policy_sections
 from ledger.core.accounts import STANDARD_CHART, Movement
-from ledger.core.columns import CAPITAL_FIELDS, RISK_FIELDS, TAPE_FIELDS, TERM_FIELDS
+from ledger.core.columns import CAPITAL_FIELDS, EVENT_FIELDS, RISK_FIELDS, TAPE_FIELDS, TERM_FIELDS
 from ledger.core.fields import Field, Holds
 from ledger.findings import Code, Severity
 from ledger.journal.manual import KEPT_BY_THE_CLOSE
@@ -98,7 +98,12 @@ def _holds(field: Field) -> str:
 
 
 def tape_columns() -> Iterator[Table]:
-    groups = {"Terms": TERM_FIELDS, "Credit risk": RISK_FIELDS, "Capital": CAPITAL_FIELDS}
+    groups = {
+        "Terms": TERM_FIELDS,
+        "Events": EVENT_FIELDS,
+        "Credit risk": RISK_FIELDS,
+        "Capital": CAPITAL_FIELDS,
+    }
     rest = {name: one for name, one in TAPE_FIELDS.items() if all(name not in g for g in groups.values())}
     for heading, fields in {"Identity and balances": rest, **groups}.items():
         rows = [(f"`{name}`", _holds(field)) for name, field in fields.items()]

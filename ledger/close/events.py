@@ -196,7 +196,8 @@ def _left_to_sell(
 ) -> Ints:
     if transactions is None:
         return np.maximum(_last_known(new, opening - written_off), 0)
-    return np.maximum(opening + transactions.by_loan(transactions.to_principal), 0)
+    left: Ints = np.maximum(opening + transactions.by_loan(transactions.to_principal), 0)
+    return left
 
 
 def _is_modified(old: pl.DataFrame, new: pl.DataFrame, period: Period) -> Bools:

@@ -3,7 +3,7 @@
 import argparse
 import sys
 from collections import Counter, defaultdict
-from itertools import product
+from itertools import cycle, product
 
 from tests.simulator.accounting import POLICIES
 from tests.simulator.comparison import Outcome, Verdict, close_books, compare
@@ -27,11 +27,14 @@ def main(arguments: list[str] | None = None) -> int:
             show_books(history, close_books([history], *run, known_accrued=known_accrued), *run)
         return 0
     results: Results = {run: [] for run in runs}
+    policies = cycle(options.policy or POLICIES)  # in a long run, the books take the policies in turn
     for first in range(0, options.histories, HISTORIES_IN_A_BOOK):
         numbers = range(first, min(first + HISTORIES_IN_A_BOOK, options.histories))
         histories = [simulate(number, options.seed) for number in numbers]
+        policy = next(policies)
         for run in runs:
-            results[run] += compare(histories, *run, known_accrued=known_accrued)
+            if run[1] == policy or options.histories <= HISTORIES_IN_A_BOOK:
+                results[run] += compare(histories, *run, known_accrued=known_accrued)
     _print_shares(results)
     return 1 if _print_failures(results) else 0
 

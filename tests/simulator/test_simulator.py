@@ -190,13 +190,13 @@ def test_a_refinancing_at_the_same_rate_moves_no_cash_and_makes_no_profit():
 @pytest.mark.parametrize("policy", POLICIES)
 def test_an_undoing_leaves_no_trace(mistake, policy):
     plain, undone = (lend(repayment="annuity", fee=1_000_00, paying=False) for _ in range(2))
-    undone.run_to(date(2025, 6, 10))
+    undone.run_to(date(2025, 2, 10))
     undone.save()
     mistake(undone)
-    undone.run_to(date(2025, 7, 5))
+    undone.run_to(date(2025, 4, 5))
     undone.undo(Kind.PAYOFF_UNDONE)
     assert truth(undone, YEAR_END, policy) == near(truth(plain, YEAR_END, policy))
-    assert truth(undone, JUNE, policy).gross == 0
+    assert truth(undone, FEBRUARY, policy).gross == 0
 
 
 @pytest.fixture(scope="module")
@@ -261,5 +261,5 @@ def test_only_a_warning_in_time_excuses_a_difference(error, warned_on, level, ou
         ("A", JANUARY): Figures(cash=-100_000_00, gross=100_000_00),
         ("A", FEBRUARY): Figures(cash=1_000_00 + error, revenue=1_000_00),
     }
-    books = Books(movements, {"A": [{"date": warned_on}]} if warned_on else {})
+    books = Books(movements, {"A": [{"date": warned_on, "code": "undone"}]} if warned_on else {})
     assert judge(lend().finish(FEBRUARY), books, level, "ifrs9").outcome is outcome

@@ -65,7 +65,7 @@ def _earn_meanwhile(postings: Postings, activity: Activity, targets: Targets) ->
     net, revenue = state.on_net_amount, Account.INTEREST_REVENUE
     accruing = targets[Balance.ACCRUED_INTEREST] > postings[Balance.ACCRUED_INTEREST]
     postings.move(Movement.TIME, Balance.ACCRUED_INTEREST, revenue, back.contract_interest * accruing)
-    coverage = ratio(targets[Balance.ALLOWANCE], sum(targets[balance] for balance in GROSS))
+    coverage = ratio(targets[Balance.ALLOWANCE], np.sum([targets[one] for one in GROSS], axis=0))
     postings.move(
         Movement.TIME, Balance.ALLOWANCE, revenue, to_minor(back.effective_interest * coverage) * net
     )

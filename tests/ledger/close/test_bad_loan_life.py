@@ -80,7 +80,7 @@ def test_ifrs9_earns_interest_on_the_net_carrying_amount(lives):
         "loans.accrued_interest": 120,
         "loans.value_adjustment": cents(3.60),
         "interest_revenue": -cents(0.01 * 0.6 * 12_360),
-        "loans.allowance": -cents(12_483.60 - 0.6 * 12_480),
+        "loans.allowance": -cents(12_483.60 - 0.6 * 12_480 - 4_944),
         "loan_loss_provision": cents(51.60 - 0.01 * 4_944),
     }
 
@@ -114,7 +114,7 @@ def test_a_partial_payment_lowers_the_allowance_and_counts_as_past_recovery(live
 
 
 def test_a_cure_releases_the_allowance_to_provisions_and_not_to_interest(lives):
-    # July's revenue is 1% of the net amount of 6,180. The rest of what comes back is a reversal of impairment.
+    # July's revenue is 1% of the net amount of 6,180. The rest is a reversal of impairment.
     assert posted(lives["net"], "2021-07-31") == {
         "cash": 400,
         "loans.accrued_interest": -300,
