@@ -154,7 +154,7 @@ def _on_payments(activity: Activity) -> Iterator[Rule]:
     catching_up = was_late & given(tape, "days_past_due") & (slipped < days - _DAYS_OF_SLACK)
     long = _LONG_ARREARS * np.abs(due.period_interest)
     unsure = unshown & activity.late & (catching_up | (events.before_exit < owed) | (paid.unpaid > long))
-    yield Code.UNPAID_INTEREST, np.maximum(paid.unpaid, 0) * unsure
+    yield Code.UNPAID_INTEREST, np.maximum(paid.unpaid - overdue, np.sign(paid.unpaid)).clip(0) * unsure
     cured = unstated & ~activity.late & (overdue > 0) & (paid.on_schedule > long)
     yield Code.ARREARS_CLEARED, paid.on_schedule * cured
     principal_due = owed - due.balance > DAY_COUNT_TOLERANCE * due.period_interest
