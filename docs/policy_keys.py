@@ -28,7 +28,7 @@ def policy_sections() -> Iterator[tuple[str, list[tuple[str, str, str]]]]:
     top = ["", *Policy.model_fields]
     for model, path in sorted(homes.items(), key=lambda home: top.index(home[1].split(".")[0])):
         rows = [
-            (f"`{key}`", _takes(field.annotation, field.metadata), _default(field))
+            (f"`{field.alias or key}`", _takes(field.annotation, field.metadata), _default(field))
             for key, field in model.model_fields.items()
         ]
         yield f"`[{path}]`" if path else "Top level", rows

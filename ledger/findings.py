@@ -48,6 +48,12 @@ class Code(StrEnum):
     JUMP_IN_TOTAL = "jump_in_total", "warning", "The total balance moved by over 20% since the last tape."
     BREAK_WITH_LAST_CLOSE = "break_with_last_close", "warning", "The tape cannot follow the last close."
     PD_SCALE = "pd_scale", "warning", "PDs were read as fractions, and most are above 10%."
+    EMPTY_TAPE = "empty_tape", "warning", "The tape has a header, but no loans."
+    MIXED_RATES = "mixed_rates", "warning", "A few rates are about 100 times the rest, or a hundredth."
+    BALANCES_OFF_TERMS = "balances_off_terms", "warning", "Most balances are far from what the terms give."
+    LONG_FINISHED = "long_finished", "warning", "By its terms, every loan ended years before the tape's date."
+    UNREAD_COLUMN = "unread_column", "warning", "An ignored column looks like losses, arrears or recoveries."
+    NOT_JOINED = "not_joined", "warning", "A loan is not in the file given by `--with`."
 
     BALANCE_NOT_CARRIED = "balance_not_carried", "warning", "A written-off loan still shows a balance."
     BALANCE_ABOVE_PRINCIPAL = "balance_above_principal", "warning", "A loan owes more than was lent."
@@ -64,7 +70,7 @@ class Code(StrEnum):
     TERM_OFF_MATURITY = "term_off_maturity", "warning", "The term and the maturity date disagree."
     START_IN_THE_FUTURE = "start_in_the_future", "warning", "A loan starts after today."
     NO_PAST_PAYMENT = "no_past_payment", "warning", "A seasoned loan's custom schedule has no past payment."
-    MISSPELT_KEY = "misspelt_key", "warning", "A grade or segment is the policy's but for case or spacing."
+    MISSPELT_KEY = "misspelt_key", "warning", "The policy spells this grade or segment in two ways."
     UNLISTED_GRADE = "unlisted_grade", "warning", "The policy lists grades, but not this loan's."
     UNLISTED_SEGMENT = "unlisted_segment", "warning", "The policy lists segments, but not this loan's."
 
@@ -196,7 +202,9 @@ def by_line(findings: Iterable[Finding]) -> pl.DataFrame:
     parts = (
         (one.rows if one.rows.height else _NO_ROWS.clear(1))
         .with_columns(pl.col("message").fill_null(one.text))
-        .with_columns(file=pl.lit(one.file), column=pl.lit(one.column), code=pl.lit(one.code.value))
+        # Rows from several files each name their own.
+        .with_columns(file=pl.col("file") if "file" in one.rows and one.rows.height else pl.lit(one.file))
+        .with_columns(column=pl.lit(one.column), code=pl.lit(one.code.value))
         .select(*schema)
         .cast(schema)
         for one in findings

@@ -44,8 +44,14 @@ def require_ending(path: Path, content: str, fitting: Collection[str]) -> None:
         raise BadInput(f"{path} would hold {content}, which is no .{ending} file. End its name in {usual}.")
 
 
+def is_read(path: Path, inputs: Iterable[Path]) -> bool:
+    """Whether the file is one of the inputs, or may be a tape in a folder that is one."""
+    own = [path] if path.suffix.lower() == ".toml" else [path, path.resolve().parent]
+    return path.is_file() and any(read.exists() and read.samefile(one) for read in inputs for one in own)
+
+
 def check_output(path: Path, inputs: Iterable[Path]) -> None:
-    if path.is_file() and any(read.is_file() and read.samefile(path) for read in inputs):
+    if is_read(path, inputs):
         raise BadInput(f"{path} is an input of this command, and is not overwritten. Choose another name.")
     if path.is_dir() or not (path.exists() or os.access(path.resolve().parent, os.W_OK)):
         raise BadInput(f"{path} cannot be written: it must be a file, in a folder that may be written to.")

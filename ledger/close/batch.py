@@ -105,7 +105,14 @@ def close(
     exceptions = exceptions_of([*findings, *warnings], tape.as_of)
     facts = CloseFacts(
         period.opened,
-        TapeFacts(tape.source.name, tape.digest, dict(tape.source.headers), dict(tape.readings), tape.notes),
+        TapeFacts(
+            tape.source.name,
+            tape.digest,
+            dict(tape.source.headers),
+            dict(tape.readings),
+            tape.notes,
+            dict(tape.source.parts),
+        ),
         Figures.total(chunk.figures for chunk in chunks),
         texts_of(warnings),
         fund.facts if fund else None,

@@ -91,7 +91,7 @@ def run(task: Task) -> Result:
     except BadInput as error:
         if not error.problems.height:
             raise
-        return Result({}, None, error.findings)
+        return Result({}, None, task.chunk.source.located(error.findings))
     return Result(encode_pages(closed.loans), replace(closed, loans=closed.loans.clear()))
 
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from ledger.core.fields import (
     AMOUNT,
+    ANNUAL_PROBABILITY,
     DATE,
     FLAG,
     INTEREST_RATE,
@@ -62,10 +63,10 @@ RISK_FIELDS = {
     "segment": TEXT,
     "grade": TEXT,
     "origination_grade": TEXT,
-    "pd": PROBABILITY,
-    "origination_pd": PROBABILITY,
+    "pd": ANNUAL_PROBABILITY,
+    "origination_pd": ANNUAL_PROBABILITY,
     "lgd": PROBABILITY,
-    "prepayment": PROBABILITY,
+    "prepayment": ANNUAL_PROBABILITY,
     "stage": Field(Holds.COUNT, lowest=1, highest=3),
     "days_past_due": Field(Holds.COUNT, lowest=0, highest=36_600, unit="days"),
     "default_date": DATE,
@@ -81,7 +82,7 @@ CAPITAL_FIELDS = {
     ),
     "ltv": Field(Holds.RATE, lowest=0, highest=20, usual=(0, 3)),
     "rating": TEXT,
-    "turnover": Field(Holds.NUMBER, lowest=0),
+    "turnover": Field(Holds.NUMBER, lowest=0, unit="millions"),
 }
 
 TAPE_FIELDS = {

@@ -1,5 +1,6 @@
 """The two ways that work is turned down, and the problems that bad input carries."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -8,7 +9,8 @@ import polars as pl
 from ledger.findings import Code, Finding, by_line, counted, rows_of
 
 _MOST_PROBLEMS_SHOWN = 50
-_MOST_REPEATS_SHOWN = 3
+_MOST_ALIKE_SHOWN = 3
+_MOST_VALUES_SHOWN = 20
 
 
 class LossbookError(Exception):
@@ -91,17 +93,47 @@ class Problems:
 
 
 def _describe(found: pl.DataFrame, consequence: str) -> str:
-    lines = []
-    for (file,), problems in found.group_by("file", maintain_order=True):
-        lines.append(f"{file} has {counted(problems.height, 'problem')}. {consequence}".rstrip())
-        # A fault that fills a column must not push the other faults out of sight.
-        repeat = pl.int_range(pl.len()).over("column", "message")
-        turn = pl.int_range(pl.len()).over("column", pl.col("line").is_null())
-        fresh = problems.with_row_index().filter(repeat < _MOST_REPEATS_SHOWN)
-        shown = fresh.sort(repeat, turn, "index").head(_MOST_PROBLEMS_SHOWN).sort("index")
-        for line, column, message in shown.select("line", "column", "message").iter_rows():
-            place = ", ".join(part for part in (line and f"line {line}", column) if part)
-            lines.append(f"  {place}: {message}" if place else f"  {message}")
-        if problems.height > shown.height:
-            lines.append(f"  ... and {problems.height - shown.height:,} more.")
+    """Like problems are counted and shown once, so that one which fills a column hides no other."""
+    # Messages are alike if they differ only in their cells, figures and loans.
+    kind = pl.col("message").str.replace_all(r'"[^"]*"|loan \S+|\S*\d\S*', "")
+    lines, seen, alike = [], set[tuple[str | None, str]](), []
+    for (file,), problems in found.with_columns(kind=kind).group_by("file", maintain_order=True):
+        kinds = set(problems.select("column", "kind").unique().rows())
+        if kinds <= seen:
+            alike.append(file)
+            continue
+        seen |= kinds
+        distinct = problems.group_by("column", "message", maintain_order=True).agg(
+            pl.col("line", "kind").first(), rows=pl.len()
+        )
+        lines.append(f"{file} has {counted(distinct.height, 'problem')}. {consequence}".rstrip())
+        lines += _lines_of(distinct)
+    if alike:
+        named = ", ".join(alike[:_MOST_ALIKE_SHOWN]) + ", ..." * (len(alike) > _MOST_ALIKE_SHOWN)
+        lines.append(f"{counted(len(alike), 'more file has', 'more files have')} like problems: {named}")
     return "\n".join(lines)
+
+
+def _lines_of(distinct: pl.DataFrame) -> list[str]:
+    """A value that many rows share, such as a status, needs its own line in the policy, and so is shown."""
+    turn = pl.int_range(pl.len()).over("column", "kind")
+    is_value = pl.col("message").str.starts_with('"') & ((pl.col("rows") > 1) | pl.col("line").is_null())
+    most = pl.when(is_value | pl.col("line").is_null()).then(_MOST_VALUES_SHOWN).otherwise(_MOST_ALIKE_SHOWN)
+    few = pl.len().over("column", "kind") <= _MOST_ALIKE_SHOWN + 1
+    distinct = distinct.with_row_index().with_columns(turn=turn, shown=(turn < most) | few)
+    shown = distinct.filter("shown").sort("turn", "index").head(_MOST_PROBLEMS_SHOWN).sort("index")
+    lines = []
+    for line, column, message, rows in shown.select("line", "column", "message", "rows").iter_rows():
+        place = ", ".join(part for part in (rows == 1 and line and f"line {line}", column) if part)
+        if rows > 1:
+            count = f"({rows:,} rows, the first on line {line})"
+            cell = re.match('".*?" ', message)
+            if cell:
+                message = f"{cell[0]}{count} {message[cell.end() :]}"
+            else:
+                place = f"{place} {count}".strip()
+        lines.append(f"  {place}: {message}" if place else f"  {message}")
+    rest = distinct.join(shown, on="index", how="anti", maintain_order="left")
+    for column, rows in rest.group_by("column", maintain_order=True).agg(pl.col("rows").sum()).iter_rows():
+        lines.append(f"  ... and {rows:,} more{f' in {column}' if column else ''}.")
+    return lines

@@ -34,7 +34,10 @@ class Field:
     choices: tuple[str, ...] = ()
     lowest: float | None = None
     highest: float | None = None
-    unit: Literal["", "months", "days"] = ""  # may follow a whole number, as in "36 months"
+    unit: Literal["", "months", "days", "millions"] = ""  # may follow a whole number, as in "36 months"
+    may_be_days: bool = False  # though its unit is months. Such cells go to a column named NAME_days
+    is_amount: bool = False  # a number that is money, in any one currency and scale
+    annual: Literal["", "simple", "compound"] = ""  # how a rate for a shorter period becomes one for a year
     # Where a rate other than 0 is expected, as a fraction. Beyond it, percent or fraction is asked about.
     usual: tuple[float, float] = (0, 1)
     exact_name: bool = False  # its header must be its own name, with the same spacing and punctuation
@@ -53,4 +56,5 @@ FLAG = Field(Holds.TEXT, choices=("yes", "no"))
 AMOUNT = Field(Holds.MONEY, lowest=0)
 SIGNED_AMOUNT = Field(Holds.MONEY)
 PROBABILITY = Field(Holds.RATE, lowest=0, highest=1)
-INTEREST_RATE = Field(Holds.RATE, lowest=-0.5, highest=20, usual=(0.002, 1))
+ANNUAL_PROBABILITY = Field(Holds.RATE, lowest=0, highest=1, annual="compound")
+INTEREST_RATE = Field(Holds.RATE, lowest=-0.5, highest=20, usual=(0.002, 1), annual="simple")

@@ -52,6 +52,7 @@ class TapeFacts:
     headers: Mapping[str, str]  # our column name to the file's
     readings: Mapping[str, str]  # how a column's spelling was decided
     notes: Sequence[str]
+    parts: Mapping[str, int] = field(default_factory=dict)  # of several files, the lines before each
 
 
 @dataclass(frozen=True)

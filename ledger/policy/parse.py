@@ -71,7 +71,8 @@ def _message(fault: ErrorDetails) -> str:
 
 
 def _known_keys(section: type[Section]) -> set[str]:
-    return set(section.model_fields).union(*map(_known_keys, section.__subclasses__()))
+    own = {field.alias or key for key, field in section.model_fields.items()}
+    return own.union(*map(_known_keys, section.__subclasses__()))
 
 
 def line_of(text: str, path: Sequence[str]) -> int | None:

@@ -1,6 +1,7 @@
 """What must hold of a tape's rows, beyond each cell being readable."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 from itertools import permutations
 
@@ -18,6 +19,7 @@ from ledger.core.errors import Problems
 from ledger.core.money import LARGEST_TOTAL, Currency
 from ledger.core.sheet import Source
 from ledger.policy import Policy
+from ledger.tape.dates import NAME_THE_DATES
 
 Rule = tuple[str, pl.Expr, pl.Expr]  # the column to blame, the rows at fault, the message
 
@@ -25,7 +27,11 @@ Rule = tuple[str, pl.Expr, pl.Expr]  # the column to blame, the rows at fault, t
 def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: Problems) -> bool:
     """Whether the tape has the columns without which no row can be checked."""
     needed = [
-        [name] for name in ("loan_id", "principal", "rate", "start_date", *map(covariate, policy.covariates))
+        ["loan_id"],
+        ["principal"],
+        ["rate"],
+        ["start_date", "first_payment_date"],
+        *([covariate(name)] for name in policy.covariates),
     ]
     if "repayment" not in rows or not rows.select(REVOLVING.all()).item():
         needed.append(["term", "maturity_date"])
@@ -37,6 +43,8 @@ def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: 
     for names in absent:
         if names[0] not in source.headers and names != ["loan_id"]:  # else the reader has said so
             advice = f'If it has another name, add {names[0]} = "that name" under [tape.columns].'
+            if "with_" in policy.tape.model_fields_set:
+                advice += " If it is in a second file, give that with --with."
             problems.add(source.name, f"There is no {' or '.join(names)} column. {advice}")
     return not absent
 
@@ -44,6 +52,8 @@ def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: 
 def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency) -> Iterator[Rule]:
     start, balance = pl.col("start_date"), pl.col("balance")
     live = LIVE if has_balances else ~FINISHED
+    if policy.tape.schedules_empty_balances:
+        live = live | (balance.is_null() & ~FINISHED)
     for column in ("principal", "rate", "start_date"):
         yield column, live & pl.col(column).is_null(), pl.lit("is empty, and a loan with a balance needs it.")
     no_end = live & ~REVOLVING & pl.col("maturity_date").is_null()
@@ -92,19 +102,21 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
         pl.lit("is 0, but the status is written_off. Give the amount, or leave it empty."),
     )
     if has_balances:
-        advice = "If that means 0, add balance = 0 under [tape.defaults]."
-        yield "balance", balance.is_null() & ~FINISHED, pl.lit(f"is empty. {advice}")
+        advice = 'Say what that means with balance = 0 or balance = "scheduled" under [tape.defaults].'
+        if not policy.tape.schedules_empty_balances:
+            yield "balance", balance.is_null() & ~FINISHED, pl.lit(f"is empty. {advice}")
         repaid = (pl.col("status") == "repaid") & (balance > 0)
         yield (
             "balance",
             repaid,
             pl.format("{} is still owed, but the status is repaid.", money.column(balance)),
         )
-    else:
+    if not has_balances or policy.tape.schedules_empty_balances:
+        remedy = "Give its balance." if has_balances else "Add a balance column."
         yield (
             "repayment",
-            REVOLVING & live,
-            pl.lit("a revolving loan has no contractual balance. Add a balance column."),
+            REVOLVING & live & balance.is_null(),
+            pl.lit(f"a revolving loan has no contractual balance. {remedy}"),
         )
     if policy.tape.credit_balances == "refuse":
         advice = 'To book an overpaid loan as a liability, add credit_balances = "liability" under [tape].'
@@ -129,20 +141,9 @@ def check_rows(
     ends = (
         source
         if "term" in rows
-        else Source(source.name, {**source.headers, "term": source.header("maturity_date")})
+        else replace(source, headers={**source.headers, "term": source.header("maturity_date")})
     )
     sound = apply_rules(loans, _row_rules(as_of, "balance" in rows, policy, policy.money), ends, problems)
-
-    repeated = pl.col("loan_id") == pl.col("loan_id").shift()
-    again = loans.select("line", "loan_id", repeated=repeated, first=pl.col("line").shift()).filter(
-        "repeated"
-    )
-    problems.add_rows(
-        source.name,
-        again,
-        source.header("loan_id"),
-        pl.format("loan {} is also on line {}.", "loan_id", "first"),
-    )
     for column in {"principal", "balance", "undrawn", "written_off", "recovered", "interest_paid"} & set(
         rows.columns
     ):
@@ -151,3 +152,23 @@ def check_rows(
                 source.name, "the column's total is too large to book exactly.", column=source.header(column)
             )
     return sound
+
+
+def check_repeats(rows: pl.DataFrame, source: Source, problems: Problems) -> None:
+    """`rows` are in the order of their ids."""
+    repeated = pl.col("loan_id") == pl.col("loan_id").shift()
+    if not rows.select(repeated.any()).item():
+        return
+    cells = pl.struct(pl.exclude("line"))
+    again = rows.select(
+        "line", "loan_id", repeated=repeated, first=pl.col("line").shift(), same=cells == cells.shift()
+    ).filter("repeated")
+    first = source.locate(again.select(line="first"))
+    place = pl.format("line {} of {}", "line", "file") if source.parts else pl.format("line {}", "line")
+    message = pl.format("loan {} is also on {}.", "loan_id", first.select(place).to_series())
+    identical = ' The rows are identical. To read them once, add repeated_rows = "keep_one" under [tape].'
+    if source.parts and "as_of" not in rows:
+        advice = pl.lit(f" {NAME_THE_DATES}")
+    else:
+        advice = pl.when("same").then(pl.lit(identical)).otherwise(pl.lit(""))
+    problems.add_rows(source.name, again, source.header("loan_id"), message + advice)

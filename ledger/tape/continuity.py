@@ -75,3 +75,4 @@ def check_against_book(store: Store, tape: Tape, policy: Policy, problems: Probl
     old = _not_continued(old, rows)
     new = old.select("loan_id").join(rows, on="loan_id", how="left", maintain_order="left")
     check_continuity(old, new, policy, tape.source, problems)
+    problems.findings[:] = tape.source.located(problems.findings)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from datetime import date
 
 import polars as pl
@@ -59,7 +60,7 @@ def _check_origination(
     """What a loan was when it was lent is needed to originate it, to stage it and to spread its fee."""
     regraded = loans.filter(pl.col("origination_grade") != pl.col("grade").fill_null(""))
     if regraded.height:
-        renamed = Source(source.name, {**source.headers, "grade": source.header("origination_grade")})
+        renamed = replace(source, headers={**source.headers, "grade": source.header("origination_grade")})
         check_parameters(as_first_lent(regraded), as_of, policy, renamed, problems)
     if method_of(policy).amortised_cost:
         unsolved = loans.filter(pl.col("eir_spread").is_nan())
@@ -109,7 +110,7 @@ def report_missing(
     if loans.height:
         found = f"{counted(loans.height, 'loan has', 'loans have')} no {name}"
         advice = f"Add {name} under [risk] in {policy.name}."
-        problems.add(source.name, f"{found}, the first on line {loans['line'].min()!s}. {advice}")
+        problems.add(source.name, f"{found}, the first on {source.first_line(loans)}. {advice}")
 
 
 def _level_in_use(name: str, policy: Policy) -> str | None:

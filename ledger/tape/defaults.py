@@ -26,7 +26,7 @@ def check_defaults(
         advice = f"Give it, or set {one.name} under [tape.defaults]."
         if one.name not in source.headers and unusable["cell"].is_null().all():
             found = (
-                f"{counted(unusable.height, 'defaulted loan')}, the first on line {unusable['line'].min()!s}"
+                f"{counted(unusable.height, 'defaulted loan')}, the first on {source.first_line(unusable)}"
             )
             problems.add(
                 source.name,

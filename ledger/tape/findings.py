@@ -1,7 +1,7 @@
 """The notes and warnings on tapes and their policy, which `check`, `value` and `close` all give."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
@@ -20,6 +20,7 @@ from ledger.policy import Policy
 from ledger.policy.stored import has_policy, readable_policy
 from ledger.store.book import Store
 from ledger.tape import Tape
+from ledger.tape.plausibility import implausible
 from ledger.tape.row_warnings import row_warnings
 from valuation.fund.systems import SYSTEMS
 
@@ -33,10 +34,10 @@ def findings_on(tapes: Sequence[Tape], policy: Policy, store: Store | None = Non
     found = list(assumed(policy.notes))
     if not tapes:
         return found
-    found += [*tapes[-1].findings, *_on_policy(policy), *_on_inexact_formula(tapes[-1], policy)]
+    found += [*_how_read(tapes), *_on_policy(policy), *_on_inexact_formula(tapes[-1], policy)]
     if transactions := tapes[-1].transactions:
         found += assumed(f"{transactions.source.name}: {note}" for note in transactions.notes)
-    found += [*row_warnings(tapes, policy), *_on_latest(tapes[-1], policy)]
+    found += [*implausible(tapes, policy), *row_warnings(tapes, policy), *_on_latest(tapes[-1], policy)]
     dated = [_Dated.of(tape, len(tapes) > 1 or bool(store and store.closes)) for tape in tapes]
     if store and (latest := store.close_at()):
         found += _on_change_of_policy(store, policy)
@@ -45,6 +46,21 @@ def findings_on(tapes: Sequence[Tape], policy: Policy, store: Store | None = Non
     for earlier, later in pairwise(dated):
         found += _on_change_of_tape(earlier, later, policy)
     return found
+
+
+def _how_read(tapes: Sequence[Tape]) -> Iterator[Finding]:
+    """Each once. A note that is not true of every file names the first that it is true of."""
+    files = {tape.source.name: tape for tape in tapes}
+    named: dict[str, tuple[Finding, list[str]]] = {}
+    for name, tape in files.items():
+        for finding in (*tape.findings, *tape.warnings):
+            named.setdefault(finding.text, (finding, []))[1].append(name)
+    for finding, (first, *others) in named.values():
+        if len(others) + 1 == len(files) or finding.file:
+            yield finding
+        else:
+            more = f" and {counted(len(others), 'more file')}" * bool(others)
+            yield replace(finding, text=f"{first}{more}: {finding.text}")
 
 
 @dataclass(frozen=True)

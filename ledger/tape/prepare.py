@@ -1,84 +1,52 @@
-"""From a file that has been read to checked tapes, one a date."""
+"""From files that have been read to checked tapes, one a date."""
 
+from collections.abc import Sequence
+from dataclasses import fields, replace
 from datetime import date
 
-import numpy as np
-import polars as pl
-
-from ledger.core.columns import FINISHED, HAS_TERMS, LOAN_SCHEMA, completed, covariate
+from ledger.core.columns import covariate
 from ledger.core.errors import Problems
-from ledger.core.sheet import Sheet, Source
+from ledger.core.sheet import Sheet
 from ledger.findings import Code
 from ledger.fund.close import check_fund
-from ledger.measurement.frames import flags
-from ledger.measurement.portfolio import loans_of, same_date
-from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from ledger.tape import Tape
-from ledger.tape.checks import check_columns, check_rows
+from ledger.tape.checks import check_columns, check_repeats, check_rows
+from ledger.tape.completion import Completion
 from ledger.tape.continuity import check_history
 from ledger.tape.coverage import check_coverage
-from valuation.contracts.accrual import roll
-from valuation.contracts.calendar import EARLIEST, LATEST
-
-_ROWS_AT_ONCE = 250_000
+from ledger.tape.dates import by_date
+from ledger.tape.period_amounts import Booked, PeriodAmounts
 
 
-def tapes_of(sheet: Sheet, as_of: date | None, policy: Policy, problems: Problems) -> list[Tape]:
-    """The sheet's tapes up to `as_of`, oldest first. Faults join those already in `problems`."""
-    source = sheet.source
-    rows = sheet.rows.rename({name: covariate(name) for name in policy.covariates if name in sheet.rows})
-    if not check_columns(rows, policy, source, problems):
+def tapes_of(
+    sheets: Sequence[Sheet], as_of: date | None, policy: Policy, problems: Problems, booked: Booked
+) -> list[Tape]:
+    """The files' tapes up to `as_of`, oldest first. Faults join those already in `problems`."""
+    names = {name: covariate(name) for name in policy.covariates}
+    sheets = [replace(sheet, rows=sheet.rows.rename(names, strict=False)) for sheet in sheets]
+    complete = [check_columns(sheet.rows, policy, sheet.source, problems) for sheet in sheets]
+    if not all(complete):
         return []
-    tapes, unread = [], problems.lines(source.name)
-    for day, loans in _by_date(rows, as_of, source, problems):
-        loans = loans.sort("loan_id", "line")
-        sound = check_rows(loans, day, policy, source, problems.under(Code.BAD_ROW))
-        sound &= ~loans["line"].is_in(unread.implode())
-        loans = loans.drop("as_of", "currency", strict=False)
-        if "balance" not in loans:
-            loans = loans.with_columns(balance=_contractual_balances(loans, sound, day, policy))
+    tapes, unread = [], problems.frame().select("file", "line")
+    completion, amounts = Completion(policy), PeriodAmounts(policy, booked)
+    for day, sheet in by_date(sheets, as_of, problems):
+        source, faults = sheet.source, problems.under(Code.BAD_ROW)
+        as_read = completion.without_repeats(sheet.rows.sort("loan_id", "line"))
+        check_repeats(as_read, source, faults)
+        loans = completion.in_the_policys_spelling(completion.with_dates(as_read))
+        loans = amounts.as_totals(loans, day, source, faults)
+        sound = check_rows(loans, day, policy, source, faults)
+        if unread.height:
+            places = source.locate(loans.select("line")).with_row_index()
+            sound = sound.scatter(places.join(unread, on=["file", "line"])["index"].unique().sort(), False)
+        loans, as_read = (rows.drop("as_of", "currency", strict=False) for rows in (loans, as_read))
+        loans = completion.with_balances(loans, sound, day)
         check_coverage(loans if sound.all() else loans.filter(sound), day, policy, source, problems)
         check_fund(loans, day, policy, problems.under(Code.NO_PARAMETER))
-        derived = tuple(name for name in loans.columns if name not in rows)
-        tapes.append(Tape(source, loans, sheet.readings, sheet.notes, sheet.synonyms, day, derived))
+        how_read = {one.name: getattr(sheet, one.name) for one in fields(Sheet)}
+        tapes.append(replace(Tape(**how_read), rows=loans, as_of=day, as_read=as_read))
     check_history(tapes, policy, problems)
-    return tapes
-
-
-def _by_date(
-    rows: pl.DataFrame, as_of: date | None, source: Source, problems: Problems
-) -> list[tuple[date, pl.DataFrame]]:
-    if as_of is not None and not EARLIEST <= as_of <= LATEST:
-        problems.add(source.name, f"The date {as_of} is not between {EARLIEST} and {LATEST}.")
-        return []
-    if "as_of" not in rows or not rows.height:
-        if as_of is None:
-            problems.add(source.name, "The tape has no as_of column, so give its date with --as-of.")
-        return [] if as_of is None else [(as_of, rows)]
-    problems.add_rows(
-        source.name, rows.filter(pl.col("as_of").is_null()), source.header("as_of"), pl.lit("is empty.")
-    )
-    dated = {
-        day: loans for (day,), loans in rows.drop_nulls("as_of").partition_by("as_of", as_dict=True).items()
-    }
-    if as_of is not None and dated and as_of not in dated:
-        span = f"dated {min(dated)}" if len(dated) == 1 else f"dated from {min(dated)} to {max(dated)}"
-        problems.add(
-            source.name, f"no row is dated {as_of}. The tape is {span}.", column=source.header("as_of")
-        )
-    return [(day, dated[day]) for day in sorted(dated) if as_of is None or day <= as_of]
-
-
-def _contractual_balances(rows: pl.DataFrame, sound: pl.Series, as_of: date, policy: Policy) -> pl.Series:
-    """What each loan owes if it has kept to its schedule, less anything written off."""
-    loans = completed(rows, LOAN_SCHEMA).with_columns(balance="principal")
-    running = np.flatnonzero(flags(loans, HAS_TERMS & ~FINISHED) & sound.to_numpy())
-    balances = np.zeros(rows.height, dtype=np.int64)
-    for start in range(0, len(running), _ROWS_AT_ONCE):
-        places = running[start : start + _ROWS_AT_ONCE]
-        contracts = loans_of(loans[places], loans["start_date"].gather(places).to_numpy(), policy)
-        balances[places] = to_minor(
-            roll(contracts, contracts.grid.position(same_date(as_of, len(places)))).balance
-        )
-    return (pl.Series(balances) - loans["written_off"].fill_null(0)).clip(lower_bound=0)
+    for tape in tapes:
+        problems.findings[:] = tape.source.located(problems.findings)
+    return [replace(tape, notes=(*tape.notes, *completion.notes)) for tape in tapes]

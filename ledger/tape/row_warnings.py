@@ -1,6 +1,6 @@
 """Rows that can be booked, but that give a wrong figure if the tape does not mean what it says."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import chain
 
@@ -22,6 +22,7 @@ from ledger.findings import Code, Finding, counted, largest, rows_of
 from ledger.measurement.staging import default_signs
 from ledger.policy import Policy
 from ledger.tape import Tape
+from ledger.tape.completion import keyed_sections, loosely
 from valuation.contracts.calendar import EARLIEST, add_months
 
 INSTALMENT_TOLERANCE = 0.02  # of the annuity: room for day counts, and for rounding up
@@ -51,11 +52,14 @@ def row_warnings(tapes: Sequence[Tape], policy: Policy) -> Iterator[Finding]:
                 at_stake = rows_of(
                     loans.filter(breaks), date=pl.lit(tape.as_of), amount=OWED, message=message
                 )
-                found.setdefault((code, column), []).append(at_stake)
+                found.setdefault((code, column), []).append(tape.source.locate(at_stake))
     for (code, column), parts in found.items():
-        source, rows = tapes[-1].source, pl.concat(parts).sort("line")
+        source, rows = tapes[-1].source, pl.concat(parts).sort("file", "line")
+        elsewhere = f" of {rows['file'][0]}" * (tapes[0].source.name != source.name or bool(source.parts))
         header = column and source.header(column)
-        loans_named = f"{counted(rows['loan_id'].n_unique(), 'loan')}, the first on line {rows['line'][0]}"
+        loans_named = (
+            f"{counted(rows['loan_id'].n_unique(), 'loan')}, the first on line {rows['line'][0]}{elsewhere}"
+        )
         text = f"{', '.join(filter(None, (loans_named, header)))}: {rows['message'][0]}"
         latest = rows.sort("date").unique("loan_id", keep="last")
         yield Finding(code, f"{text} {largest(latest, policy.money.text)}", rows, source.name, header)
@@ -71,7 +75,11 @@ def _status_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
     written_off = (pl.col("status") == "written_off") & (pl.col("balance") > 0)
     message = pl.lit("the status is written_off, so the balance shown is not carried.")
     yield Code.BALANCE_NOT_CARRIED, None, written_off, message
-    if "balance" not in tape.source.headers:
+    if policy.tape.schedules_empty_balances and tape.as_read is not None and "balance" in tape.as_read:
+        message = pl.lit("in arrears, but with an empty balance principal is taken as repaid on schedule.")
+        empty = pl.lit(tape.as_read["balance"].is_null())
+        yield Code.ARREARS_WITHOUT_BALANCE, None, IN_ARREARS & ~FINISHED & empty, message
+    elif "balance" not in tape.source.headers:
         message = pl.lit("in arrears, but with no balance column principal is taken as repaid on schedule.")
         yield Code.ARREARS_WITHOUT_BALANCE, None, IN_ARREARS & ~FINISHED, message
     if "stage" in tape.rows:
@@ -173,10 +181,10 @@ def _term_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
 
 
 def _key_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
-    for column, section, listed in _keyed_sections(policy):
-        spellings = {_loosely(key): key for key in listed}
+    for column, section, listed in keyed_sections(policy):
+        spellings = {loosely(key): key for key in listed}
         for key in sorted(tape.rows[column].drop_nulls().unique()) if listed and column in tape.rows else ():
-            if key not in listed and (meant := spellings.get(_loosely(key))):
+            if key not in listed and (meant := spellings.get(loosely(key))):
                 what = f'the {column} "{key}" is not the policy\'s "{meant}" under [{section}]'
                 message = pl.lit(f"{what}, so more general figures apply.")
                 yield Code.MISSPELT_KEY, None, LIVE & (pl.col(column) == key), message
@@ -197,19 +205,3 @@ def _key_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
             '"{}" is not under [risk.segments], so the loan takes more general figures.', "segment"
         )
         yield Code.UNLISTED_SEGMENT, "segment", unlisted, message
-
-
-def _keyed_sections(policy: Policy) -> Iterator[tuple[str, str, Collection[str]]]:
-    """Each of the policy's tables by grade or segment: the tape's column, the table's name, and its keys."""
-    sections = {"risk": policy.risk, "capital": policy.capital}
-    sections |= {f"scenarios.{name}.risk": scenario.risk for name, scenario in policy.scenarios.items()}
-    for name, section in sections.items():
-        if section is not None:
-            yield "grade", f"{name}.grades", section.grades
-            yield "segment", f"{name}.segments", section.segments
-    if policy.dynamic is not None:
-        yield "segment", "dynamic.categories", policy.dynamic.categories
-
-
-def _loosely(key: str) -> str:
-    return key.casefold().replace("_", "").replace(" ", "")

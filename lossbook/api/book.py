@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -20,12 +21,14 @@ from ledger.store.book import Store, book_names
 from ledger.store.database import Database
 from ledger.store.location import Location
 from ledger.tape.findings import findings_on
+from ledger.tape.period_amounts import totals_at
 from ledger.verify import Verification, seal_from, verify
 from lossbook.api.results import CloseResult, PostResult, Reversal, UpgradeResult
 from lossbook.api.workers import runner_for
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.journals import chart_for_journal, read_journals
 from lossbook.inputs.policy_files import PolicySource, load_policy
+from lossbook.inputs.tape_files import TapeData
 from lossbook.inputs.tapes import read_tapes
 from lossbook.inputs.transactions import read_transactions
 from lossbook.reading import Data
@@ -70,10 +73,11 @@ class Book:
 
     def close(
         self,
-        tape: Data,
+        tape: TapeData,
         policy: PolicySource | None = None,
         as_of: DateLike | None = None,
         *,
+        with_: "Data | None" = None,
         transactions: "Data | None" = None,
         strict: bool = False,
         dry_run: bool = False,
@@ -85,6 +89,7 @@ class Book:
     ) -> CloseResult:
         """Closes the tape's dates up to `as_of`: all, or none. The policy defaults to the last one.
 
+        `tape` may be a folder or a list. The file `with_` adds its columns by loan.
         With `transactions`, cash is known. A `strict` close refuses any warning that the policy has not
         accepted. Loans can be valued in `workers` local processes, or on the Dask cluster at `scheduler`,
         about `chunk_size` at a time.
@@ -94,7 +99,17 @@ class Book:
             rules = given or self._last_policy(store)
             closes = store.closes if store else []
         readings = closes[-1].closed.tape.readings if closes else {}
-        tapes = read_tapes(tape, rules, to_date(as_of), "Nothing was posted.", readings)
+        booked = {one.date: partial(self._totals_at, one) for one in closes}
+        tapes = read_tapes(
+            tape,
+            rules,
+            to_date(as_of),
+            "Nothing was posted.",
+            readings,
+            with_=with_,
+            booked=booked,
+            beside=transactions,
+        )
         if transactions is not None:
             problems, dates = Problems(), [one.date for one in closes]
             tapes = read_transactions(transactions, tapes, rules, dates, as_of is not None, problems)
@@ -107,6 +122,8 @@ class Book:
             store = Store.find_or_create(connection, self.name, rules.money)
             if given is None and policy_digest(self._last_policy(store)) != policy_digest(rules):
                 raise Refused("The book's policy changed while the tape was being read. Close again.")
+            if rules.tape.per_period and store.closes[-1:] != closes[-1:]:
+                raise Refused("The book's totals changed while the tape was being read. Close again.")
             fresh = still_to_close(store, tapes, rules)
             findings = [*findings_on(fresh, rules, store), *_new_book(store)]
             advance = _counter(progress, sum(tape.rows.height for tape in fresh))
@@ -248,6 +265,11 @@ class Book:
         """`key before after`. By default, the policy in force against that of the close before it."""
         with location_of(self).reading() as store:
             return policy_changes(store, store.policy_batch.number if batch is None else batch, against).frame
+
+    def _totals_at(self, close: Batch) -> pl.DataFrame:
+        with location_of(self).peeking() as store:
+            assert store is not None
+            return totals_at(store, close)
 
     def _last_policy(self, store: Store | None) -> Policy:
         if store is None or store.policy_batch.kind != "close":

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 import polars as pl
 
@@ -17,11 +18,13 @@ from ledger.store.book import Store, book_names
 from ledger.tape import Tape, tape_layout
 from ledger.tape.continuity import check_against_book
 from ledger.tape.findings import findings_on
+from ledger.tape.period_amounts import totals_at
 from lossbook.api.book import Book, location_of
 from lossbook.api.workers import runner_for
 from lossbook.inputs.control_totals import columns_read, control_totals
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.policy_files import PolicySource, load_policy
+from lossbook.inputs.tape_files import TapeData
 from lossbook.inputs.tapes import checked_tapes, read_tape_file
 from lossbook.inputs.transactions import read_transactions
 from lossbook.reading import Data
@@ -49,11 +52,12 @@ class TapeCheck:
 
 
 def check(
-    tape: Data,
+    tape: TapeData,
     policy: PolicySource | None = None,
     as_of: DateLike | None = None,
     *,
     book: Book | None = None,
+    with_: "Data | None" = None,
     transactions: "Data | None" = None,
 ) -> TapeCheck:
     """With a `book`, the tape is also compared with its last close, whose policy is then the default.
@@ -67,9 +71,15 @@ def check(
         if policy is None and not (store and latest):
             raise BadInput("There is no close to take a policy from: give one with --policy.")
         rules = policy_of(store, latest) if store and policy is None else load_policy(policy or {})
-        reading = read_tape_file(tape, rules, problems, latest.closed.tape.readings if latest else None)
+        remembered = latest.closed.tape.readings if latest else None
+        reading = read_tape_file(
+            tape, rules, problems, remembered, with_=with_, as_of=day, beside=transactions
+        )
+        booked = {one.date: partial(totals_at, store, one) for one in store.closes} if store else {}
         undated = day is None and "as_of" not in reading.rows
-        tapes = checked_tapes(reading, _latest_date(reading.rows) if undated else day, rules, problems)
+        tapes = checked_tapes(
+            reading, _latest_date(reading.rows) if undated else day, rules, problems, booked
+        )
         if tapes and transactions is not None:
             if undated:
                 raise BadInput("Transactions can be checked only against a dated tape. Give --as-of.")
@@ -151,7 +161,11 @@ def _peeking(book: Book | None) -> Iterator[Store | None]:
 
 def _latest_date(rows: pl.DataFrame) -> date:
     """The earliest possible date of the tape: that of its last event."""
-    events = [rows[column].max() for column in ("start_date", "default_date") if column in rows]
+    events = [
+        rows[column].max()
+        for column in ("start_date" if "start_date" in rows else "first_payment_date", "default_date")
+        if column in rows
+    ]
     return max((day for day in events if isinstance(day, date)), default=date.today())
 
 

@@ -14,33 +14,46 @@ from ledger.tape import Tape
 from ledger.tape.findings import findings_on
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.policy_files import PolicySource, load_policy
+from lossbook.inputs.tape_files import TapeData
 from lossbook.inputs.tapes import read_tapes
 from lossbook.reading import Data
 from reports.methods import comparison, valuation
 from valuation.losses import economic
 
 
-def tape_on(tape: Data, policy: PolicySource, as_of: DateLike | None) -> tuple[Tape, Policy, list[Finding]]:
+def tape_on(
+    tape: TapeData, policy: PolicySource, as_of: DateLike | None, with_: "Data | None" = None
+) -> tuple[Tape, Policy, list[Finding]]:
     """The tape dated `as_of`, by default the latest, and the findings on every date up to it."""
     rules = load_policy(policy)
-    tapes = read_tapes(tape, rules, to_date(as_of))
+    tapes = read_tapes(tape, rules, to_date(as_of), with_=with_)
     return tapes[-1], rules, [*findings_on(tapes, rules), *capped_allowances(tapes[-1], rules)]
 
 
 def value(
-    tape: Data, policy: PolicySource, as_of: DateLike | None = None, *, schedule: bool = False
+    tape: TapeData,
+    policy: PolicySource,
+    as_of: DateLike | None = None,
+    *,
+    schedule: bool = False,
+    with_: "Data | None" = None,
 ) -> pl.DataFrame:
     """Each loan's value on `as_of`; with `schedule`, on each of its payment dates from then on."""
-    loans, rules, findings = tape_on(tape, policy, as_of)
+    loans, rules, findings = tape_on(tape, policy, as_of, with_)
     _warn(findings)
     return (valuation.schedule if schedule else valuation.valuation)(loans, rules).collect()
 
 
 def compare(
-    tape: Data, policy: PolicySource, as_of: DateLike | None = None, *, profit: bool = False
+    tape: TapeData,
+    policy: PolicySource,
+    as_of: DateLike | None = None,
+    *,
+    profit: bool = False,
+    with_: "Data | None" = None,
 ) -> pl.DataFrame:
     """The allowance under every method and formula; with `profit`, each method's profit year by year."""
-    loans, rules, findings = tape_on(tape, policy, as_of)
+    loans, rules, findings = tape_on(tape, policy, as_of, with_)
     _warn(one for one in findings if one.code != Code.NO_METHOD)
     return (comparison.profit_by_method if profit else comparison.comparison)(loans, rules).frame
 

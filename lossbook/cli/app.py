@@ -59,15 +59,13 @@ def safe_path(context: typer.Context, option: typer.CallbackParam, path: Path | 
     """
     if option.name == "output" and path == STANDARD_OUTPUT:
         return None
-    given = {
-        name: Path(text)
-        for name, text in {**context.params, option.name: path}.items()
-        if isinstance(text, str | Path)
-    }
-    if output := given.pop("output", None):
+    given = {**context.params, option.name: path}
+    if output := given.get("output"):
         from lossbook.files import check_output
 
-        check_output(output, [given[name] for name in _INPUTS if name in given])
+        inputs = (given.get(name) or [] for name in _INPUTS)
+        paths = (one for some in inputs for one in (some if isinstance(some, list | tuple) else [some]))
+        check_output(Path(output), map(Path, paths))
     return path
 
 
@@ -88,10 +86,17 @@ def require_table_ending(path: Path, format: str | None) -> None:
         require_ending(path, f"--format {format}", endings)
 
 
-_INPUTS = ("tape", "policy", "file", "history")
+_INPUTS = ("tape", "with_", "transactions", "policy", "file", "history")
 
 TapeArgument = Annotated[
-    Path, typer.Argument(metavar="TAPE", callback=safe_path, help="The loan tape.", show_default=False)
+    list[Path],
+    typer.Argument(
+        metavar="TAPE...", callback=safe_path, help="The loan tape: files or a folder.", show_default=False
+    ),
+]
+WithOption = Annotated[
+    Path | None,
+    typer.Option("--with", metavar="FILE", callback=safe_path, help="Add this file's columns, by loan_id."),
 ]
 PolicyOption = Annotated[
     Path, typer.Option("--policy", metavar="FILE", callback=safe_path, help="The policy, a TOML file.")

@@ -16,6 +16,7 @@ from lossbook.cli.app import (
     TapeArgument,
     TransactionsOption,
     UserOption,
+    WithOption,
     app,
     safe_path,
 )
@@ -32,6 +33,7 @@ def close(
         Path | None, typer.Option(metavar="FILE", callback=safe_path, help="Default: the book's last policy.")
     ] = None,
     as_of: AsOfOption = None,
+    with_: WithOption = None,
     transactions: TransactionsOption = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="Refuse any warning that the policy has not accepted.")
@@ -58,6 +60,7 @@ def close(
             tape,
             policy,
             as_of,
+            with_=with_,
             transactions=transactions,
             strict=strict,
             dry_run=dry_run,

@@ -15,6 +15,7 @@ from lossbook.cli.app import (
     OutputOption,
     TapeArgument,
     TransactionsOption,
+    WithOption,
     app,
     require_table_ending,
 )
@@ -77,6 +78,7 @@ def check(
         Path | None, typer.Option(metavar="FILE", help="Default: the book's last policy.")
     ] = None,
     as_of: AsOfOption = None,
+    with_: WithOption = None,
     transactions: TransactionsOption = None,
     problems: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every problem and warning to this file.")
@@ -95,17 +97,17 @@ def check(
     from lossbook.api import checking
 
     for written in (problems, output):
-        _refuse_to_replace(written, tape, policy, transactions)
+        _refuse_to_replace(written, *tape, policy, with_, transactions)
     if problems:
         if problems == STANDARD_OUTPUT:
             raise BadInput("--problems needs a file's name: standard output has the tables.")
         require_table_ending(problems, None)
     against = _book_to_compare(db, book)
     try:
-        result = checking.check(tape, policy, as_of, book=against, transactions=transactions)
+        result = checking.check(tape, policy, as_of, book=against, with_=with_, transactions=transactions)
     except BadInput as error:
         stopped = Problems()
-        stopped.add(tape.name, str(error))
+        stopped.add(tape[0].name, str(error))
         _write_findings(problems, error.problems if error.problems.height else stopped.frame())
         raise
     _show_tables(result, totals, format, output)
@@ -127,12 +129,9 @@ def _book_to_compare(db: str | None, name: str | None) -> "Book | None":
 
 def _refuse_to_replace(written: Path | None, *inputs: Path | None) -> None:
     from ledger.core.errors import BadInput
+    from lossbook.files import is_read
 
-    if (
-        written
-        and written.is_file()
-        and any(read and read.exists() and written.samefile(read) for read in inputs)
-    ):
+    if written and is_read(written, filter(None, inputs)):
         raise BadInput(f"{written} is being read, and is not overwritten. Choose another name.")
 
 

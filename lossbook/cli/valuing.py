@@ -11,6 +11,7 @@ from lossbook.cli.app import (
     PlotOption,
     PolicyOption,
     TapeArgument,
+    WithOption,
     app,
 )
 from lossbook.cli.output import emit, emit_charts, note
@@ -21,6 +22,7 @@ def value(
     tape: TapeArgument,
     policy: PolicyOption,
     as_of: AsOfOption = None,
+    with_: WithOption = None,
     schedule: Annotated[bool, typer.Option("--schedule", help="Show each loan period by period.")] = False,
     format: FormatOption = None,
     output: OutputOption = None,
@@ -29,7 +31,7 @@ def value(
     from lossbook.api.valuing import tape_on
     from reports.methods import valuation
 
-    loans, rules, findings = tape_on(tape, policy, as_of)
+    loans, rules, findings = tape_on(tape, policy, as_of, with_)
     emit((valuation.schedule if schedule else valuation.valuation)(loans, rules), format, output)
     for finding in findings:
         note(str(finding))
@@ -40,6 +42,7 @@ def compare(
     tape: TapeArgument,
     policy: PolicyOption,
     as_of: AsOfOption = None,
+    with_: WithOption = None,
     profit: Annotated[
         bool, typer.Option("--profit", help="Show each method's profit, year by year.")
     ] = False,
@@ -52,7 +55,7 @@ def compare(
     from lossbook.api.valuing import tape_on
     from reports.methods.comparison import comparison, profit_by_method, profit_charts
 
-    loans, rules, findings = tape_on(tape, policy, as_of)
+    loans, rules, findings = tape_on(tape, policy, as_of, with_)
     table = (profit_by_method if profit else comparison)(loans, rules)
     if plot:
         emit_charts(profit_charts(table if profit else profit_by_method(loans, rules)), plot)
@@ -67,6 +70,7 @@ def correction(
     tape: TapeArgument,
     policy: PolicyOption,
     as_of: AsOfOption = None,
+    with_: WithOption = None,
     fons: Annotated[bool, typer.Option("--fons", help="Reprice each loan at the Fons rate.")] = False,
     plot: PlotOption = None,
     format: FormatOption = None,
@@ -76,7 +80,7 @@ def correction(
     from lossbook.api.valuing import tape_on
     from reports.methods.correction import correction_charts, correction_curve
 
-    table = correction_curve(*tape_on(tape, policy, as_of)[:2], at_fons_rate=fons)
+    table = correction_curve(*tape_on(tape, policy, as_of, with_)[:2], at_fons_rate=fons)
     if plot:
         emit_charts(correction_charts(table), plot)
     emit(table, format, output)

@@ -10,6 +10,7 @@ from ledger.core.fields import Field, Holds
 from ledger.core.money import Currency
 from ledger.policy import Policy
 from ledger.tape import Tape, tape_layout
+from ledger.tape.completion import TERM_IN_DAYS
 from lossbook.reading.sheet import Reading
 
 
@@ -30,23 +31,30 @@ def _column_rows(reading: Reading, policy: Policy) -> Iterator[tuple[object, ...
         if column not in reading.rows:
             continue
         values, summary = reading.rows[column], reading.summaries.get(column)
+        if column == "term" and not values.count():
+            values = reading.rows.get_column(TERM_IN_DAYS, default=values)
         read_as = ", ".join(filter(None, (field.holds.value, summary.described if summary else "")))
         if summary and summary.formats:
             yield column, reading.source.header(column), "in doubt", summary.example, *[None] * 6
             continue
-        example = values.slice(summary.row if summary else 0, 1).first()
+        row = summary.row if summary else 0
+        example = None if row is None else values.slice(row, 1).first()
         span = (None, None) if field.holds == Holds.TEXT else (values.min(), values.max())
         yield (
             column,
-            reading.source.header(column) if summary else "[tape.defaults]",
+            reading.source.header(column) if column in reading.source.headers else _unheaded(column, reading),
             read_as,
             summary and summary.example,
             _shown(example, field, money),
             values.count(),
-            summary.defaulted if summary else len(values),
+            summary.defaulted if summary else len(values) * (column not in reading.source.headers),
             *(_shown(end, field, money) for end in span),
             money.decimal(int(values.cast(pl.Int128).sum())) if field.holds == Holds.MONEY else None,
         )
+
+
+def _unheaded(column: str, reading: Reading) -> str:
+    return "the file's name" if column == "as_of" and reading.day else "[tape.defaults]"
 
 
 def _shown(value: object, field: Field, money: Currency) -> str | None:

@@ -1,5 +1,9 @@
 """Other names for a tape's columns. Case, spacing and punctuation never matter."""
 
+import re
+
+from lossbook.reading.units import words
+
 
 def _lists(names: dict[str, str]) -> dict[str, list[str]]:
     return {column: others.split() for column, others in names.items()}
@@ -66,3 +70,31 @@ LIKELY = _lists(
         "recovered": "recoveries",
     }
 )
+
+# The columns whose absence changes figures without any error: the words that suggest each, and those that
+# make a header mean something else. They are searched for in its `words`.
+_NO_AMOUNT = r"date|\b(dt|dte|flag|ind|indicator|code|type|reason|status|rate|ratio|pct|percent\w*|score)\b|%"
+_FORECAST = r"expected|estimat|given|allowance|provision|reserve|\b(ecl|lgd|stage)\b"
+_SUGGESTIVE = {
+    "written_off": (
+        r"\bloss(es)?\b|charged? ?offs?|chg ?off|writ(e|ten) ?offs?",
+        f"{_NO_AMOUNT}|{_FORECAST}|modification|interest|within|profit",
+    ),
+    "recovered": (r"recover(y|ies|ed)", f"{_NO_AMOUNT}|{_FORECAST}|cost|fee|expense|past"),
+    "days_past_due": (
+        r"arrears|delinq|\bdlq\b|\bdelq\b|past ?due|overdue|\bdpd\b|\blate\b|payment status",
+        r"date|fee|charge|interest|since|account|\bacc\b|\b(num|ever|max|worst|times|last|due to)\b|\d",
+    ),
+    "balance": (
+        r"balance|\b(bal|upb)\b|outstanding",
+        rf"{_NO_AMOUNT}|orig|begin|open|issu|initial|interest|fee|revol|\b(avg|tot|total|max|zero)\b|advanc",
+    ),
+}
+
+
+def looks_like(header: str) -> str | None:
+    text = words(header)
+    for column, (wanted, unwanted) in _SUGGESTIVE.items():
+        if re.search(wanted, text):
+            return None if re.search(unwanted, text) else column
+    return None

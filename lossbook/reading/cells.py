@@ -7,6 +7,7 @@ import polars as pl
 
 # With the spaces that do not show: no-break, zero-width, and a byte-order mark left by joining files.
 SPACES = " \t\r\n\v\f\u00a0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+SAMPLE_ROWS = 5_000
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,10 @@ class Cells:
     form: str  # in words, such as "semicolon-separated text"
     headers: Sequence[str]  # "" where a column has neither a name nor content
     load: Callable[[Sequence[int]], Body]  # reads the columns at these places; once only
+    sample: Callable[[], Body]  # the first rows of every column; before `load` only
     notes: tuple[str, ...] = ()
     delimiter: str = ""  # of delimited text
+    units: Mapping[int, str] = field(default_factory=dict)  # by place, from a line under the header
 
 
 def as_text(column: pl.Series) -> pl.Series:

@@ -13,7 +13,7 @@ from lossbook.reading import limits
 from lossbook.reading.cells import as_text, emptied
 from lossbook.reading.dates import read_dates
 from lossbook.reading.headers import folded
-from lossbook.reading.numbers import read_numbers, to_count, to_minor_units
+from lossbook.reading.numbers import read_numbers, to_count, to_minor_units, to_own_scale
 from lossbook.reading.rates import to_fractions
 from lossbook.reading.request import Request
 from lossbook.reading.spelling import FRACTION, POINT, Known, Parsed
@@ -38,9 +38,7 @@ def read_column(cells: pl.Series, column: str, request: Request, known: Known) -
     mapped = None
     if meanings := settings.values.get(column):
         cells, mapped = _translated(cells, meanings, column, request)
-    broken = None
-    if cells.dtype == pl.String and cells.count():
-        cells, broken = _without_placeholders(cells, field)
+    cells, broken = without_placeholders(cells, field)
     parsed = _read(cells, column, request, known)
     empty = cells.is_null()
     if broken is not None:
@@ -63,8 +61,15 @@ def read_column(cells: pl.Series, column: str, request: Request, known: Known) -
     return parsed
 
 
-def _without_placeholders(cells: pl.Series, field: Field) -> tuple[pl.Series, pl.Series | None]:
+def read_as(cells: pl.Series, field: Field, request: Request, known: Known) -> Parsed:
+    """Cells that are not one of the layout's columns, and so have no defaults or mapped values."""
+    return read_column(cells, "", replace(request, layout={"": field}), known)
+
+
+def without_placeholders(cells: pl.Series, field: Field) -> tuple[pl.Series, pl.Series | None]:
     """Empties placeholders such as N/A, and separates the cells that show a spreadsheet error."""
+    if cells.dtype != pl.String or not cells.count():
+        return cells, None
     is_label = field.holds == Holds.TEXT and not field.choices
     # The minimum and maximum show cheaply that all cells begin with a digit, or that none begins with #.
     least, most = str(cells.min()), str(cells.max())
@@ -89,13 +94,15 @@ def _read(cells: pl.Series, column: str, request: Request, known: Known) -> Pars
     numbers = read_numbers(cells, field, replace(known, delimiter=request.delimiter), request.currency)
     scale = 1
     if field.holds == Holds.RATE:
-        to_fractions(numbers, field, known)
+        to_fractions(numbers, field, known, column)
     elif field.holds == Holds.COUNT:
         to_count(numbers, field, known)
     elif field.holds == Holds.MONEY:
         assert request.currency is not None
         to_minor_units(numbers, known, request.currency)
         scale = request.currency.scale
+    else:
+        to_own_scale(numbers, field, known)
     if field.lowest is not None:
         fault = (
             "is negative."
@@ -119,7 +126,10 @@ def policy_value(value: Cell, column: str, request: Request) -> Parsed:
     text = value.isoformat() if isinstance(value, date) else str(value).strip()
     holds = request.layout[column].holds
     stated = FRACTION if holds == Holds.RATE else None if holds in (Holds.TEXT, Holds.DATE) else POINT
-    return _read(pl.Series([text or None], dtype=pl.String), column, request, Known(stated=stated))
+    parsed = _read(pl.Series([text or None], dtype=pl.String), column, request, Known(stated=stated))
+    if parsed.days is not None:
+        parsed.reject(parsed.days.is_not_null(), "is not in months or years.")
+    return parsed
 
 
 def word(text: str) -> str:

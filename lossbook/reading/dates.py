@@ -7,7 +7,17 @@ from datetime import date, datetime, timedelta
 import polars as pl
 
 from lossbook.reading.cells import as_text
-from lossbook.reading.spelling import DAY_FIRST, MONTH_FIRST, OPPOSITE, SERIAL, Known, Parsed, Question, first
+from lossbook.reading.spelling import (
+    DAY_FIRST,
+    MONTH_FIRST,
+    OPPOSITE,
+    SAS,
+    SERIAL,
+    Known,
+    Parsed,
+    Question,
+    first,
+)
 from valuation.contracts.calendar import EARLIEST, LATEST
 
 Dates = Mapping[str, date | None]
@@ -37,7 +47,9 @@ _PLAIN = [
 _TWO_WAYS = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)", re.ASCII)
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?", re.ASCII)
 _YEAR_AND_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])", re.ASCII)
-_EXCEL_EPOCH = date(1899, 12, 30)
+_SAS_DAYS = re.compile(r"-?\d{1,5}(?:\.0*)?", re.ASCII)
+_EXCEL_EPOCH, _SAS_EPOCH = date(1899, 12, 30), date(1960, 1, 1)
+_LONG_AGO = date(1980, 1, 1)  # as Excel's number, this is 2040 in SAS
 _AS_ISO = "Write its dates as YYYY-MM-DD."
 
 
@@ -65,9 +77,14 @@ def _iso(text: pl.Series, known: Known) -> Parsed | None:
 
 def _parse_formatted(text: pl.Series, known: Known) -> Parsed:
     parsed = Parsed(text)
+    dates: Dates
     if known.stated and "%" in known.stated:
         dates = _by_pattern(text.drop_nulls().unique().to_list(), known.stated)
         parsed.described, fault = f'as "{known.stated}"', f'is not a date in the format "{known.stated}".'
+    elif known.stated == SAS:
+        texts = text.drop_nulls().unique()
+        dates = {one: _since_1960(one) if _SAS_DAYS.fullmatch(one) else _plain(one) for one in texts}
+        parsed.described, fault = "as days since 1960", "is not a number of days since 1960."
     else:
         text = text.str.normalize("NFKC").str.replace(_TIME, "").str.replace(r"^([0-9]{6,8})\.0+$", "${1}")
         dates, fault = _by_shape(parsed, text, known)
@@ -117,9 +134,7 @@ def _by_shape(parsed: Parsed, text: pl.Series, known: Known) -> tuple[Dates, str
         dates = _in_one_order(parsed, text, two_ways, counts, known)
         return dates, mixed or f"is not a date with the {parsed.reading or DAY_FIRST}."
     if family is serials:
-        parsed.described = "as Excel's serial numbers"
-        if known.stated != SERIAL:
-            parsed.notes.append("was read as Excel's serial numbers for dates.")
+        _excel_or_sas(parsed, text, serials, known)
         return serials, mixed or "is not a date."
     if family is months:
         if all(int(written[2:4]) <= 12 for written in months):
@@ -127,9 +142,28 @@ def _by_shape(parsed: Parsed, text: pl.Series, known: Known) -> tuple[Dates, str
             parsed.question = Question(first(text.is_in(months)), ambiguity, ("%Y%m", "%y%m%d"), _AS_ISO)
         return {written: _day(written[:4], written[4:], 1) for written in months}, mixed or "is not a date."
     if not plain and (digits := text.str.contains("^([0-9]{6}|[0-9]{8})$")).all() and digits.any():
-        patterns = ("%y%m%d", "%d%m%y") if len(text[first(digits)]) == 6 else ("%d%m%Y", "%m%d%Y")
+        patterns = ("%y%m%d", "%d%m%y", "%m%Y") if len(text[first(digits)]) == 6 else ("%d%m%Y", "%m%d%Y")
         parsed.question = Question(first(digits), "is not a date in a recognised format.", patterns, _AS_ISO)
     return plain, mixed or "is not a date."
+
+
+def _excel_or_sas(parsed: Parsed, text: pl.Series, serials: Mapping[str, date], known: Known) -> None:
+    parsed.described = "as Excel's serial numbers"
+    if known.stated == SERIAL:
+        return
+    parsed.inferred = True
+    parsed.notes.append("was read as Excel's serial numbers for dates.")
+    if max(serials.values()) < _LONG_AGO or SAS in known.elsewhere:
+        row = first(text.is_in(list(serials)))
+        ambiguity = (
+            f"could be {serials[text[row]]}, as Excel counts days, or {_since_1960(text[row][:5])}, "
+            "as SAS and Stata do."
+        )
+        parsed.question = Question(row, ambiguity, (SAS, SERIAL), _AS_ISO)
+
+
+def _since_1960(text: str) -> date:
+    return _SAS_EPOCH + timedelta(days=int(float(text)))
 
 
 def _in_one_order(

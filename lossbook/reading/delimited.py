@@ -16,7 +16,7 @@ import polars as pl
 
 from ledger.core.errors import BadInput, Problems
 from lossbook.reading import limits
-from lossbook.reading.cells import Body, Cells, trimmed
+from lossbook.reading.cells import SAMPLE_ROWS, Body, Cells, trimmed
 from lossbook.reading.encoding import Decoder
 from lossbook.reading.headers import Header, Row, filled, find_header, recognised
 from lossbook.reading.request import Request
@@ -53,14 +53,25 @@ def open_delimited(
     limits.refuse_above(limits.COLUMNS, width, name, "columns")
     body = [start[sum(len(line) + 1 for line in lines[:skipped]) :]]
 
+    def scan_of(places: Sequence[int]) -> _Scan:
+        return _Scan(
+            name, delimiter, width, len(header.names), sorted(places), skipped + 1, settings.footer_lines
+        )
+
+    def sample() -> Body:
+        scan = scan_of(range(min(width, len(header.names))))
+        scan.take(b"\n".join(body[0].split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS]))
+        scan.unfinished = b""
+        return scan.finish(decoder, request)
+
     def load(places: Sequence[int]) -> Body:
-        scan = _Scan(name, delimiter, width, len(header.names), sorted(places), skipped + 1)
+        scan = scan_of(places)
         for block in chain([body.pop()], blocks):
             scan.take(block)
         return scan.finish(decoder, request)
 
     form = f"{_DELIMITERS.get(delimiter, repr(delimiter))}-separated text"
-    return Cells(name, form, header.names, load, header.notes, delimiter)
+    return Cells(name, form, header.names, load, sample, header.notes, delimiter, header.units)
 
 
 def _rows(lines: Sequence[str], delimiter: str) -> dict[int, Row]:
@@ -108,6 +119,7 @@ class _Scan:
     header_width: int
     places: list[int]
     line: int  # the next to be read
+    footer_lines: int
     parts: list[pl.DataFrame] = field(default_factory=list)
     misfits: dict[int, Row] = field(default_factory=dict)
     unfinished: bytes = b""  # a row whose quoted cell runs on into the next block
@@ -176,6 +188,8 @@ class _Scan:
             if padded != texts[place] and padded.count('"') % 2 == 0:
                 return next(csv.reader([padded], delimiter=self.delimiter, skipinitialspace=True)), place + 1
             too_long = "field limit" in str(error) and reader.line_num == 1
+            if self._may_be_footer(texts[place:]):
+                return [texts[place]], place + 1
             self._refuse(self.line + place, "a cell is too long to read." if too_long else _UNCLOSED)
         # Two stray quotes would make one cell of all the rows between them.
         inside = (text for cell in row for text in islice(cell.split("\n"), 1, None))
@@ -184,6 +198,10 @@ class _Scan:
             if len(whole) == reader.line_num:
                 self._refuse(self.line + place, _UNCLOSED)
         return row, place + reader.line_num
+
+    def _may_be_footer(self, rest: Sequence[str]) -> bool:
+        """Lines that the policy leaves out need not be well formed. Any that is no footer is a misfit."""
+        return sum(1 for text in rest if text.strip()) <= self.footer_lines
 
     def _looks_whole(self, text: str) -> bool:
         return text.count(self.delimiter) >= self.width - 1
@@ -214,8 +232,12 @@ class _Scan:
         self.parts.append(frame.with_columns(line=lines).select(self._schema.names()))
 
     def finish(self, decoder: Decoder, request: Request) -> Body:
-        if self.unfinished:
-            self._refuse(self.line, _UNCLOSED)
+        rest = self.unfinished.decode().splitlines()
+        if not self._may_be_footer(rest):
+            advice = request.advice("", "footer_lines", 1).replace("Add", "To leave it out, add")
+            cut_short = f" Was the file cut short? {advice}" if len(rest) == 1 else ""
+            self._refuse(self.line, (_UNCLOSED + cut_short).rstrip())
+        self.misfits |= {number: [text] for number, text in enumerate(rest, self.line) if text.strip()}
         rows = pl.concat([pl.DataFrame(schema=self._schema), *self.parts])
         self.parts.clear()
         if not rows["line"].is_sorted():

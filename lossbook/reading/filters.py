@@ -9,9 +9,8 @@ from ledger.findings import counted
 from lossbook.reading.cells import Body, Cells, as_text
 from lossbook.reading.column import read_column, word
 from lossbook.reading.footer import Places
-from lossbook.reading.headers import places_of
+from lossbook.reading.headers import folded, places_of
 from lossbook.reading.request import Request
-from lossbook.reading.spelling import Known
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,24 @@ def filters_of(cells: Cells, places: Places, request: Request, problems: Problem
                     cells.name, f'There {fault} column "{name}", which {request.table(table)} names.'
                 )
     return filters
+
+
+def without_repeated_headers(body: Body, cells: Cells) -> tuple[Body, list[str]]:
+    """Files that were joined end to end have the header again, among the rows."""
+    if len(body.columns) < 2 or any(column.dtype != pl.String for column in body.columns.values()):
+        return body, []
+    # The first and the last column find them cheaply, though one may have a byte-order mark or odd spacing.
+    ends = (body.columns[place] == cells.headers[place] for place in (min(body.columns), max(body.columns)))
+    rows = pl.select(pl.any_horizontal(ends)).to_series().arg_true()
+    for place, column in body.columns.items():
+        text, name = column.gather(rows).fill_null(""), folded(cells.headers[place])
+        names = [cell for cell in text.unique() if (folded(cell) or f"column{place + 1}") == name]
+        rows = rows.filter(text.is_in(pl.Series(names, dtype=pl.String).implode()))
+    if not len(rows):
+        return body, []
+    lines = body.lines.gather(rows)
+    note = f"The header comes again on {counted(len(rows), 'line')}, from line {lines[0]}, and was left out."
+    return body.where(~body.lines.is_in(lines.implode())), [note]
 
 
 def without_empty_rows(body: Body) -> tuple[Body, list[str]]:
@@ -70,7 +87,7 @@ def _amount_left_out(body: Body, rows: pl.Series, places: Places, request: Reque
     column = request.control
     if column not in places or request.currency is None:
         return ""
-    known = Known(stated=request.settings.formats.get(column))
+    known = request.known(column)
     parsed = read_column(body.columns[places[column][0]], column, request, known)
     if parsed.question or any((faulty & rows).any() for faulty, _ in parsed.faults):
         return ""

@@ -13,7 +13,6 @@ from lossbook.reading import limits
 from lossbook.reading.cells import SPACES, Body, Cells, as_text
 from lossbook.reading.column import read_column
 from lossbook.reading.request import Request
-from lossbook.reading.spelling import Known
 
 Places = Mapping[str, Sequence[int]]
 
@@ -163,7 +162,7 @@ def _differences(
         column_and_total = pl.concat(
             [cells.cast(pl.Float64), written.cast(pl.Float64)] if typed else [as_text(cells), written]
         )
-        known = Known(stated=request.settings.formats.get(column))
+        known = request.known(column)
         parsed = read_column(column_and_total, column, request, known)
         if parsed.faults or parsed.values[-1] is None:
             continue

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import polars as pl
 
 from ledger.core.errors import BadInput
 from lossbook.reading import limits
-from lossbook.reading.cells import Body, Cells, as_text, trimmed
+from lossbook.reading.cells import SAMPLE_ROWS, Body, Cells, as_text, trimmed
 
 JSON_FORM = "JSON records"
 _FRAME = "the frame"
@@ -139,7 +140,14 @@ def _typed_cells(
         columns = {place: _simplified(column(place), name, headers[place]) for place in places}
         return Body(pl.int_range(first_line, first_line + height, eager=True), columns)
 
-    return Cells(name, form, headers, load)
+    def sample() -> Body:
+        columns = {}
+        for place, header in enumerate(headers):
+            with suppress(BadInput):
+                columns[place] = _simplified(column(place).head(SAMPLE_ROWS), name, header)
+        return Body(pl.int_range(min(height, SAMPLE_ROWS), eager=True) + first_line, columns)
+
+    return Cells(name, form, headers, load, sample)
 
 
 def _simplified(column: pl.Series, name: str, header: str) -> pl.Series:

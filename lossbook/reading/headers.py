@@ -9,16 +9,19 @@ from dataclasses import dataclass, field
 from ledger.core.errors import BadInput, Problems
 from ledger.core.fields import Layout
 from ledger.findings import counted
-from ledger.policy.reading import FileSettings
+from ledger.policy.reading import FileSettings, derived_header
 from lossbook.reading import limits
 from lossbook.reading.cells import SPACES, Cells
+from lossbook.reading.expressions import BadExpression, inputs_of
 from lossbook.reading.request import Request
 
 Row = Sequence[str]
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-# Only those that change no figure. Under "000" or "years" the line stays, and its cells are refused.
-_UNIT = re.compile(r"(?i)[(\[]?(|[-$€£¥%]|% p\.?a\.?|usd|eur|gbp|chf|jpy|months|days|date|yyyy-mm-dd)[)\]]?")
+_UNIT = re.compile(
+    r"(?i)[(\[]?(|-|% p\.?a\.?|%( per (month|year))?|bps?|days|weeks|months|years|date|yyyy-mm-dd"
+    r"|([$€£¥]|usd|eur|gbp|chf|jpy)? ?('000s?|000s|(?<=[\D])000|^000|(in )?(thousands|millions))?)[)\]]?"
+)
 _SCALED = re.compile(r"(?i)\b(thousands|millions)\b|(?<![\d,.])000'?s?\b")
 _HEADERS_LISTED = 12
 
@@ -34,7 +37,15 @@ def header_keys(
     """The folded names by which a header line is recognised."""
     mapped = (header for column in settings.columns for header in settings.headers_of(column))
     others = (synonym for names in (synonyms or {}).values() for synonym in names)
-    return {folded(name) for name in (*layout, *mapped, *others)} - {""}
+    inputs = (name for sql in settings.derived.values() for name in _inputs_if_sound(sql))
+    return {folded(name) for name in (*layout, *mapped, *others, *inputs)} - {""}
+
+
+def _inputs_if_sound(sql: str) -> list[str]:
+    try:
+        return inputs_of(sql)
+    except BadExpression:  # which the check of the settings reports
+        return []
 
 
 def recognised(row: Row, keys: Collection[str]) -> int:
@@ -50,6 +61,7 @@ class Header:
     names: list[str]
     last_line: int  # the rows begin after it
     notes: tuple[str, ...] = ()
+    units: Mapping[int, str] = field(default_factory=dict)
 
 
 def find_header(name: str, top: Mapping[int, Row], settings: FileSettings, keys: Collection[str]) -> Header:
@@ -60,7 +72,7 @@ def find_header(name: str, top: Mapping[int, Row], settings: FileSettings, keys:
     limits.refuse_above(limits.COLUMNS, max(map(filled, rows.values())), name, "columns")
     above = {line for line in rows if line <= settings.title_lines}
     rows = {line: row for line, row in rows.items() if line not in above}
-    notes = []
+    notes, units = [], list[str]()
     if settings.header:
         names, last_line = list(settings.header), settings.title_lines
     elif not rows:
@@ -71,18 +83,19 @@ def find_header(name: str, top: Mapping[int, Row], settings: FileSettings, keys:
         last_line = min(rows) if settings.title_lines else _header_line(rows, keys)
         above |= {line for line in rows if line < last_line}
         names = _named(rows[last_line], [row for line, row in rows.items() if line > last_line])
-        units = rows.get(last_line + 1, ())
-        if units and all(_UNIT.fullmatch(cell.strip(SPACES)) for cell in units):
+        below = [cell.strip(SPACES) for cell in rows.get(last_line + 1, ())]
+        if below and all(map(_UNIT.fullmatch, below)):
+            units = below
             # The sign joins the name, where it counts against reading the column as fractions.
             signed = {place for place, unit in enumerate(units) if "%" in unit}
             names = [f"{name} %" if place in signed else name for place, name in enumerate(names)]
             last_line += 1
-            notes.append(f"The units on line {last_line} were left out.")
+            notes.append(f"The units on line {last_line} were read as part of the header.")
     if above:
         notes.append(f"{counted(len(above), 'title line was', 'title lines were')} left out.")
     if scaled := [line for line in above if _SCALED.search(" ".join(top[line]))]:
         notes.append(f"Line {min(scaled)} mentions thousands or millions, but amounts were read as written.")
-    return Header(names, last_line, tuple(notes))
+    return Header(names, last_line, tuple(notes), dict(enumerate(units)))
 
 
 def _header_line(rows: Mapping[int, Row], keys: Collection[str]) -> int:
@@ -112,6 +125,12 @@ class Matching:
     lacking: dict[str, str] = field(default_factory=dict)  # reported as missing or ambiguous
     synonyms: dict[str, str] = field(default_factory=dict)  # ours to theirs
     notes: list[str] = field(default_factory=list)
+    inputs: dict[str, dict[str, int]] = field(default_factory=dict)  # of each derived column, by name
+
+    @property
+    def used(self) -> set[int]:
+        read = (*self.places.values(), *(named.values() for named in self.inputs.values()))
+        return {place for places in read for place in places}
 
 
 def places_of(name: str, headers: Sequence[str], claimed: Collection[str] = ()) -> list[int]:
@@ -128,14 +147,16 @@ def places_of(name: str, headers: Sequence[str], claimed: Collection[str] = ()) 
 
 def match_columns(cells: Cells, request: Request, problems: Problems) -> Matching:
     settings, matching = request.settings, Matching()
-    wanted = {column: settings.headers_of(column) for column in request.layout}
+    for column in settings.derived:
+        _match_inputs(column, cells, request, matching, problems)
+    wanted = {name: settings.headers_of(name) for name in request.layout if name not in settings.derived}
     claimed = {name for names in wanted.values() for name in names}
     found = {
         column: [places_of(name, cells.headers, claimed) for name in names]
         for column, names in wanted.items()
     }
-    for column, expected in request.layout.items():
-        if expected.exact_name and column not in settings.columns:
+    for column in wanted:
+        if request.layout[column].exact_name and column not in settings.columns:
             found[column] = [_exactly(column, found[column][0], cells, request, matching)]
     taken = {place for parts in found.values() for places in parts for place in places}
     for column, parts in found.items():
@@ -158,6 +179,24 @@ def match_columns(cells: Cells, request: Request, problems: Problems) -> Matchin
                 matching.lacking[column] = name
                 problems.add(cells.name, message.strip())
     return matching
+
+
+def _match_inputs(
+    column: str, cells: Cells, request: Request, matching: Matching, problems: Problems
+) -> None:
+    found = {name: places_of(name, cells.headers) for name in inputs_of(request.settings.derived[column])}
+    if found.get("as_of") == [] and request.as_of:
+        del found["as_of"]
+    faulty = {name: places for name, places in found.items() if len(places) != 1}
+    if not faulty:
+        matching.inputs[column] = {name: places[0] for name, places in found.items()}
+    for name, places in faulty.items():
+        matching.lacking[column] = derived_header(column)
+        fault = f'There is {"more than one" if places else "no"} column "{name}"'
+        hint = "" if places else "Give the date with --as-of." if name == "as_of" else _hint(name, cells)
+        problems.add(
+            cells.name, f"{fault}, which {request.table('derived')} uses for {column}. {hint}".strip()
+        )
 
 
 def _is_needed(column: str, request: Request) -> bool:
@@ -209,17 +248,18 @@ def _ambiguous_header(column: str, places: Sequence[int], cells: Cells, request:
     return " and ".join(f'"{name}"' for name in names) + f" could each be {column}. {advice}"
 
 
-def _missing_header(column: str, name: str, cells: Cells, request: Request) -> str:
+def _hint(name: str, cells: Cells) -> str:
     headers = [header for header in cells.headers if header]
     if close := difflib.get_close_matches(name, headers, n=1, cutoff=0.75):
-        hint = f'Did you mean "{close[0]}"?'
-    else:
-        more = ", ..." if len(headers) > _HEADERS_LISTED else ""
-        hint = (
-            "The file has "
-            + ", ".join(f'"{header[:40]}"' for header in headers[:_HEADERS_LISTED])
-            + f"{more}."
-        )
+        return f'Did you mean "{close[0]}"?'
+    more = ", ..." if len(headers) > _HEADERS_LISTED else ""
+    return (
+        "The file has " + ", ".join(f'"{header[:40]}"' for header in headers[:_HEADERS_LISTED]) + f"{more}."
+    )
+
+
+def _missing_header(column: str, name: str, cells: Cells, request: Request) -> str:
+    headers, hint = cells.headers, _hint(name, cells)
     if column in request.settings.columns and request.section:
         return f'There is no column "{name}", which {request.table("columns")} gives for {column}. {hint}'
     advice = request.advice("columns", column, "its name in the file")

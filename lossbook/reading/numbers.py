@@ -1,6 +1,5 @@
 """Numbers as they are written: thousands marks, decimal commas, signs, symbols and units."""
 
-import re
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -13,14 +12,16 @@ from lossbook.reading.spelling import (
     BASIS_POINTS,
     COMMA,
     MINOR_UNITS,
-    MONTHS,
     POINT,
-    YEARS,
+    SCIENTIFIC,
+    TIMES,
+    UNITS,
     Known,
     Parsed,
     Question,
     first,
 )
+from lossbook.reading.units import SUFFIXES, convert_time, scale_of
 
 _TO_ASCII = {"−": "-", "–": "-", "’": "'", "`": "'"}
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
@@ -47,8 +48,8 @@ _LOCAL_SIGNS = {
     "INR": r"Rs\.?",
     "KES": "KSh",
 }
-_UNITS = {"months": r"months?|mths?|mos?\.?|m", "days": r"days?|d"}
-_IN_YEARS = r"years?|yrs?|y"
+_ANY_SIGN = "|".join([r"(?-i:[A-Z]{3})", *(sign for sign in _LOCAL_SIGNS.values() if "$" in sign), r"\p{Sc}"])
+_SHORTENED = "has lost digits to a spreadsheet. Export the column in full."
 
 
 @dataclass
@@ -56,7 +57,8 @@ class Numbers(Parsed):
     """Floats, with what else their cells showed."""
 
     digits: pl.Series | None = None  # each unsigned, with a point and no thousands mark; None if typed
-    marked: pl.Series | None = None  # the cells with a % sign, or in years
+    marked: pl.Series | None = None  # the cells with a % sign
+    units: pl.Series | None = None  # of time, in the cells that show one
 
 
 def _pattern(spelling: str) -> str:
@@ -74,7 +76,22 @@ def read_numbers(cells: pl.Series, field: Field, known: Known, currency: Currenc
         numbers = _plain(text, field, known) or _parse_formatted(text, field, known, currency)
         numbers.reject(text.is_not_null() & numbers.values.is_null(), "is not a number.")
     numbers.reject(~numbers.values.is_finite(), "is not a number.")
+    if field.holds == Holds.NUMBER and numbers.marked is not None and numbers.marked.any():
+        bare = ~numbers.marked & (numbers.values != 0)
+        numbers.reject(bare, "has no % sign, though others in its column do.")
+        numbers.values = shifted(numbers.values, 2)
     return numbers
+
+
+def shifted(values: pl.Series, places: int) -> pl.Series:
+    """Moves the point to the left and rounds once, so that 10.65% and 0.1065 are the same float."""
+    if not places:
+        return values + 0.0  # no negative zero
+    distinct = values.unique().drop_nulls()
+    parts = distinct.cast(pl.String).str.split_exact("e", 1).struct.unnest()
+    exponents = parts[:, 1].cast(pl.Int32).fill_null(0) - places
+    moved = (parts[:, 0] + "e" + exponents.cast(pl.String)).cast(pl.Float64) + 0.0
+    return values.replace_strict(distinct, moved, default=None, return_dtype=pl.Float64)
 
 
 def _runs_to_thousands(field: Field, known: Known) -> bool:
@@ -98,30 +115,28 @@ def _plain(text: pl.Series, field: Field, known: Known) -> Numbers | None:
 def _parse_formatted(text: pl.Series, field: Field, known: Known, currency: Currency | None) -> Numbers:
     if (text.str.len_bytes() != text.str.len_chars()).any():
         text = text.str.normalize("NFKC").str.replace_many(_TO_ASCII)
-    marked, foreign = None, None
-    if field.holds == Holds.RATE:
+    marked, foreign, units = None, None, None
+    if field.holds in (Holds.RATE, Holds.NUMBER) and not field.is_amount:
         marked = text.str.contains("%", literal=True)
         text = text.str.replace(r"^% ?| ?%(\)?)$", "${1}")
-    elif field.holds == Holds.MONEY and currency:
-        foreign = text.str.contains(_foreign_symbols(currency))
-        if currency.code in ("USD", "GBP") and text.str.contains("^[(-]?[$£]").any():
+    if field.holds in (Holds.MONEY, Holds.NUMBER):
+        code = currency.code if currency and field.holds == Holds.MONEY else ""
+        currency = currency if code else None
+        foreign = text.str.contains(_foreign_symbols(currency)) if currency else _unlike_the_rest(text)
+        if code in ("USD", "GBP", "") and text.str.contains("^[(-]?[$£]").any():
             known = replace(known, elsewhere={*known.elsewhere, POINT})  # $1,200 is never a dollar twenty
-        sign = "|".join(filter(None, (re.escape(currency.code), _LOCAL_SIGNS.get(currency.code), r"\p{Sc}")))
-        text = text.str.replace(f"(?i)^([(+-]?) *(?:{sign}) *", "${1}").str.replace(
-            f"(?i) *(?:{sign})([)-]?)$", "${1}"
-        )
-    elif field.unit:
-        if field.unit == MONTHS:
-            marked = text.str.contains(f"(?i)[0-9] *(?:{_IN_YEARS})$")
-        text = text.str.replace(
-            f"(?i) *(?:{_UNITS[field.unit]}{'|' + _IN_YEARS if marked is not None else ''})$", ""
-        )
+        own = "|".join(filter(None, (code, _LOCAL_SIGNS.get(code), r"\p{Sc}")))
+        text = _without_sign(text, own if code else _ANY_SIGN)
+    elif field.unit in TIMES:
+        suffix = text.str.extract(f"(?i)[0-9] *({'|'.join(SUFFIXES.values())})$")
+        units = suffix.str.head(1).str.to_lowercase().replace({unit[0]: unit for unit in TIMES})
+        text = text.str.replace(f"(?i) *(?:{'|'.join(SUFFIXES.values())})$", "")
     negative = text.str.contains(r"^-|-$|^\(")
     if text.str.contains(r"[()+-]").any():
         text = text.str.replace(r"^\( *(.*?) *\)$|^[+-] *(.*)$|^(.*?) *-$", "${1}${2}${3}")
     fits = {spelling: text.str.contains(_pattern(spelling)).fill_null(False) for spelling in (POINT, COMMA)}
 
-    numbers = Numbers(text, marked=marked)
+    numbers = Numbers(text, marked=marked, units=units)
     spelling = _decide(numbers, text, fits, field, known, currency)
     digits = text.str.replace_many([" ", "'", "," if spelling == POINT else "."], [""])
     numbers.digits = digits.str.replace(",", ".", literal=True) if spelling == COMMA else digits
@@ -131,9 +146,27 @@ def _parse_formatted(text: pl.Series, field: Field, known: Known, currency: Curr
     grounds = "as the policy states" if known.stated == spelling else "like the rest of its column"
     other = fits[COMMA if spelling == POINT else POINT] & ~fits[spelling]
     numbers.reject(other, f"is not a number with a {spelling}, {grounds}.")
-    if foreign is not None and currency:
-        numbers.reject(foreign, f"is not in the book's currency, {currency.code}.")
+    if foreign is not None:
+        own = (
+            f"the book's currency, {currency.code}" if currency else "the currency of the rest of its column"
+        )
+        numbers.reject(foreign, f"is not in {own}.")
     return numbers
+
+
+def _without_sign(text: pl.Series, sign: str) -> pl.Series:
+    text = text.str.replace(f"(?i)^([(+-]?) *(?:{sign}) *", "${1}")
+    return text.str.replace(f"(?i) *(?:{sign})([)-]?)$", "${1}")
+
+
+def _unlike_the_rest(text: pl.Series) -> pl.Series:
+    """With no book to go by, amounts need only agree in their currency."""
+    signs = text.str.extract(f"({_ANY_SIGN})")
+    return (
+        (signs != signs.drop_nulls().mode().sort().first()).fill_null(False)
+        if signs.count()
+        else signs.is_not_null()
+    )
 
 
 def _foreign_symbols(currency: Currency) -> str:
@@ -222,16 +255,26 @@ def _settle(
     return as_thousands
 
 
+def reject_shortened(numbers: Numbers, known: Known) -> None:
+    if (
+        not known.scientific
+        and numbers.digits is not None
+        and numbers.digits.str.contains("E+", literal=True).any()
+    ):
+        parts = numbers.digits.str.extract_groups(r"\.([0-9]+)E\+([0-9]{1,3})$").struct.unnest()
+        numbers.reject(parts[:, 0].str.len_bytes() < parts[:, 1].cast(pl.Int32), _SHORTENED)
+        numbers.remedies[_SHORTENED] = SCIENTIFIC
+
+
+def to_own_scale(numbers: Numbers, field: Field, known: Known) -> None:
+    """For a plain number. Only one that is in millions, or whose scale is stated, has a scale to change."""
+    if field.unit or known.unit:
+        numbers.values = shifted(numbers.values, -scale_of(numbers, known, field.unit or UNITS))
+
+
 def to_count(numbers: Numbers, field: Field, known: Known) -> None:
-    if known.stated == YEARS:
-        numbers.values, numbers.described = (numbers.values * 12).round(6), "in years"
-    elif numbers.marked is not None:
-        numbers.values = (numbers.values * (1 + 11 * numbers.marked.cast(pl.Int8))).round(6)
-    bare = numbers.values.is_not_null() & (True if numbers.marked is None else ~numbers.marked)
-    in_years = field.unit == MONTHS and re.search(r"(?i)year|(\b|_)yrs?\b", known.header)
-    if in_years and known.stated not in (YEARS, MONTHS) and bare.any():
-        ambiguity = "would be read as months, but the column's name mentions years."
-        numbers.question = Question(first(bare), ambiguity, (YEARS, MONTHS), "Write it in months.")
+    if field.unit:
+        convert_time(numbers, numbers.units, field, known)
     numbers.reject(numbers.values != numbers.values.floor(), "is not a whole number.")
     numbers.reject(numbers.values.abs() >= LARGEST_AMOUNT, "is too large.")
 
@@ -239,12 +282,9 @@ def to_count(numbers: Numbers, field: Field, known: Known) -> None:
 def to_minor_units(numbers: Numbers, known: Known, currency: Currency) -> None:
     """Exact: a float times the scale is off by far less than half a unit, and finer amounts go by digits."""
     decimals = 0 if known.stated == MINOR_UNITS else currency.decimals
-    scale = 10**decimals
+    scale = 10 ** (decimals + scale_of(numbers, known))
     numbers.reject(numbers.values.abs() * scale >= LARGEST_AMOUNT, "is too large to book exactly.")
-    if numbers.digits is not None and numbers.digits.str.contains("E+", literal=True).any():
-        parts = numbers.digits.str.extract_groups(r"\.([0-9]+)E\+([0-9]{1,3})$").struct.unnest()
-        shortened = parts[:, 0].str.len_bytes() < parts[:, 1].cast(pl.Int32)
-        numbers.reject(shortened, "has lost digits to a spreadsheet. Export the column in full.")
+    reject_shortened(numbers, known)
     amounts = numbers.values
     scaled = amounts * scale
     minor = scaled.round()

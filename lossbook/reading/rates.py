@@ -1,46 +1,51 @@
 """Decides between percent and fraction for a whole column, and asks the user if neither fits."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from ledger.core.fields import Field
-from lossbook.reading.numbers import Numbers
+from ledger.policy.reading import unmixing_advice
+from lossbook.reading.numbers import Numbers, shifted
 from lossbook.reading.spelling import BASIS_POINTS, FRACTION, PERCENT, Known, Question, first
+from lossbook.reading.units import names_basis_points, periods_a_year, to_annual
 
 _PLACES = {FRACTION: 0, PERCENT: 2, BASIS_POINTS: 4}
 
 
-def to_fractions(numbers: Numbers, field: Field, known: Known) -> None:
-    values = numbers.values
+def to_fractions(numbers: Numbers, field: Field, known: Known, column: str) -> None:
+    values, periods = numbers.values, periods_a_year(numbers, field, known)
+    if periods > 1:  # so that 0.8 a month is asked about, and not read as 80%
+        least, most = field.usual
+        highest = field.highest and field.highest / periods
+        field = replace(field, usual=(least / periods, most * 3 / periods), highest=highest)
     signed = (values.is_null() & False) if numbers.marked is None else numbers.marked.fill_null(False)
     bare = ((values != 0) & ~signed).fill_null(False)
     reading: str | None
     if known.stated in _PLACES:
         reading = known.stated
-    elif bare.any():
-        reading = _decide(numbers, bare, bool(signed.any()), field, known)
+    elif bare.any() and names_basis_points(known.header):
+        reading = BASIS_POINTS
+        numbers.notes.append("was read in basis points, as its name says.")
+    elif bare.any() and not numbers.question:
+        reading = _decide(numbers, bare, bool(signed.any()), field, known, column)
     else:
         reading = PERCENT if signed.any() else known.remembered
     if numbers.reading:
         numbers.described = f"with a {numbers.reading}"
     numbers.reading = reading
     numbers.explicit = not bare.any()
-    numbers.values = _shifted(values, _PLACES.get(reading or FRACTION, 0))
+    numbers.values = shifted(values, _PLACES.get(reading or FRACTION, 0))
     if reading != PERCENT and signed.any():
-        numbers.values = _shifted(values, 2).zip_with(signed, numbers.values)
+        numbers.values = shifted(values, 2).zip_with(signed, numbers.values)
+    if periods > 1:
+        numbers.values = to_annual(numbers.values, periods, field)
+        numbers.described = ", ".join(filter(None, (numbers.described, known.unit)))
 
 
-def _shifted(values: pl.Series, places: int) -> pl.Series:
-    """Moves the point and rounds once, so that 10.65% and 0.1065 are the same float."""
-    if not places:
-        return values + 0.0  # no negative zero
-    distinct = values.unique().drop_nulls()
-    parts = distinct.cast(pl.String).str.split_exact("e", 1).struct.unnest()
-    exponents = parts[:, 1].cast(pl.Int32).fill_null(0) - places
-    moved = (parts[:, 0] + "e" + exponents.cast(pl.String)).cast(pl.Float64) + 0.0
-    return values.replace_strict(distinct, moved, default=None, return_dtype=pl.Float64)
-
-
-def _decide(numbers: Numbers, bare: pl.Series, some_signed: bool, field: Field, known: Known) -> str:
+def _decide(
+    numbers: Numbers, bare: pl.Series, some_signed: bool, field: Field, known: Known, column: str
+) -> str:
     sizes = numbers.values.abs()
     median = sizes.filter(bare).median()
     assert isinstance(median, float)
@@ -70,8 +75,10 @@ def _decide(numbers: Numbers, bare: pl.Series, some_signed: bool, field: Field, 
     too_high = BASIS_POINTS in formats or (reading == FRACTION and above_usual.any())
     if known.remembered == reading and not too_high:
         how = "percent" if reading == PERCENT else "fractions"
-        numbers.notes.append(f"does not show by itself that it is in {how}, but the book's last tape was.")
+        numbers.notes.append(f"does not show by itself that it is in {how}, but {known.last} was.")
     else:
         remedy = "Write every rate in the column with a % sign."
-        numbers.question = Question(first(odd), ambiguity, formats, remedy)
+        is_mixed = above_usual.any() and (bare & (sizes < 1)).any() and field.annual and not known.unit
+        also = f"If it has both, {unmixing_advice(column, known.header)}" if is_mixed else ""
+        numbers.question = Question(first(odd), ambiguity, formats, remedy, also)
     return reading

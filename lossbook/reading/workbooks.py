@@ -13,7 +13,7 @@ import xlrd
 from ledger.core.errors import BadInput
 from ledger.findings import counted
 from lossbook.reading import limits
-from lossbook.reading.cells import Body, Cells, as_text, trimmed
+from lossbook.reading.cells import SAMPLE_ROWS, Body, Cells, as_text, trimmed
 from lossbook.reading.headers import Row, filled, find_header, folded, recognised
 from lossbook.reading.request import Request
 from lossbook.reading.xlsx_survey import survey
@@ -147,7 +147,16 @@ def open_workbook(
             },
         )
 
-    return Cells(name, f'the sheet "{sheet}" of a workbook', header.names, load, notes)
+    def sample() -> Body:
+        with _refusing_damage(name):
+            texts = {
+                place: trimmed(column.slice(header.last_line, SAMPLE_ROWS))
+                for place, column in book.texts(sheet).items()
+            }
+        return Body(pl.int_range(max(map(len, texts.values())), eager=True) + header.last_line + 1, texts)
+
+    form = f'the sheet "{sheet}" of a workbook'
+    return Cells(name, form, header.names, load, sample, notes, units=header.units)
 
 
 def _candidates(name: str, sheets: Mapping[str, bool], request: Request) -> list[str]:

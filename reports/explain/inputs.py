@@ -8,6 +8,7 @@ from ledger.core.columns import TAPE_FIELDS, covariate
 from ledger.core.fields import Holds
 from ledger.measurement.methods import method_of
 from ledger.measurement.portfolio import Portfolio
+from ledger.policy.reading import derived_header
 from ledger.policy.risk import Logit, Parameters, ProvisionMatrix
 from reports.explain.figures import Figure, of_curve, of_matrix, of_rate, of_steps, plain, single
 from reports.explain.loan import LoanAtClose
@@ -16,6 +17,10 @@ from reports.table import STYLE, Table
 Input = tuple[str, Figure, str]  # its name, its value and its source
 
 _WHEN_EMPTY = {"repayment": "annuity", "frequency": "monthly"}
+_WORKED_OUT = {
+    "start_date": ", one period before the first payment",
+    "maturity_date": ", the start date plus the term in days",
+}
 # A logit and a provision matrix are ways to state a PD and a loss rate, and are shown as those.
 _PARAMETERS = [name for name in Parameters.model_fields if name not in ("logit", "provision_matrix")]
 _SCHEMA = {
@@ -72,15 +77,23 @@ def _cell(loan: LoanAtClose, name: str) -> Figure:
 
 def _cell_source(loan: LoanAtClose, name: str) -> str:
     header, settings = loan.close.closed.tape.headers.get(name), loan.policy.tape
-    if header is not None:
-        # The book stores the parsed value, so it cannot tell whether the cell was empty.
-        if name in settings.defaults:
-            return f"{loan.tape_line}, column {header}; if empty, [tape.defaults]: {settings.defaults[name]}"
-        through = f", through [tape.values.{name}]" if name in settings.values else ""
-        return f"{loan.tape_line}, column {header}{through}"
+    if header is None:
+        if name == "balance" and (name not in settings.defaults or settings.schedules_empty_balances):
+            return "the contract's schedule, as the tape has no balance"
+        if name in settings.defaults or name in settings.with_.defaults:
+            return "[tape.defaults]" if name not in settings.with_.defaults else "[tape.with.defaults]"
+        return f"{loan.tape_line}{_WORKED_OUT.get(name, '')}"
+    source = f"{loan.tape_line}, column {header}"
+    if name in settings.derived:
+        source = f"{loan.tape_line}, [tape.derived]: {settings.derived[name]}"
+    elif name in settings.with_.derived and header.startswith(derived_header(name)):
+        source = f"{loan.tape_line}, {header}, [tape.with.derived]: {settings.with_.derived[name]}"
+    if name in settings.per_period:
+        source += ", added to the earlier periods"
+    # The book stores the parsed value, so it cannot tell whether the cell was empty.
     if name in settings.defaults:
-        return "[tape.defaults]"
-    return "the contract's schedule, as the tape has no balance" if name == "balance" else str(loan.tape_line)
+        return f"{source}; if empty, [tape.defaults]: {settings.defaults[name]}"
+    return f"{source}, through [tape.values.{name}]" if name in settings.values else source
 
 
 def _from_the_policy(loan: Portfolio) -> Iterator[Input]:

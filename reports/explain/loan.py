@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from ledger.core.sheet import Source
 from ledger.format.batch import Batch
 from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
@@ -30,8 +31,11 @@ class LoanAtClose:
 
     @property
     def tape_line(self) -> str | None:
-        line = self.cells["line"]
-        return None if line is None else f"{self.close.closed.tape.name} line {line}"
+        line, tape = self.cells["line"], self.close.closed.tape
+        if line is None:
+            return None
+        file, line = Source(tape.name, parts=tape.parts).place(line)
+        return f"{file} line {line}"
 
 
 def percent(rate: float) -> str:

@@ -128,7 +128,8 @@ def _sections(annotation):
 
 def _policy_keys(section, seen):
     """Each kind of section once, under the first key that leads to it."""
-    for name, field in section.model_fields.items():
+    for key, field in section.model_fields.items():
+        name = field.alias or key
         yield name
         yield from (f"{name} may be {choice}" for choice in _choices(field.annotation))
         for inner in _sections(field.annotation):

@@ -47,7 +47,7 @@ def test_a_fault_in_every_row_does_not_hide_another(close):
     rows = [f"L{number},1000,0.1,2020-06-30,48,900,0.02,EUR,B" for number in range(200)]
     refused = close(HEADER, *rows, "Z,1000,0.1,2020-06-30,48,-5,0.02,USD,B")
     assert "-5.00 is negative" in refused.err
-    assert refused.err.splitlines()[-1] == "  ... and 197 more."
+    assert refused.err.splitlines()[1].startswith('  currency: "EUR" (200 rows, the first on line 2) is not')
 
 
 @pytest.mark.parametrize(

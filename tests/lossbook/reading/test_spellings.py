@@ -84,7 +84,7 @@ def test_a_spelling_is_read(save, column, written, meant):
         ("segment", "#REF!", "is a spreadsheet's error"),
         ("rate", "2500%", "is above the most allowed, 2,000%."),
         ("term", "36.5", "is not a whole number."),
-        ("term", "36 weeks", "is not a number."),
+        ("term", "36 moons", "is not a number."),
         ("start_date", "2023-02-30", "is not a date."),
         ("start_date", "1850-01-01", "is not between 1900-01-01 and 2199-12-31."),
         ("start_date", "19-Mar", "is not a date."),

@@ -210,7 +210,7 @@ def test_a_balance_in_thousands_is_not_taken_for_the_balance(save):
 
 def test_units_that_would_change_a_figure_are_not_passed_over(save):
     assert "name says percent" in refusal(save(HEADER + ",$,%,,,,\n" + "".join(ROWS)))
-    assert 'line 2, term: "years" is not' in refusal(save(HEADER + ",,,,years,,\n" + "".join(ROWS)))
+    assert """Add term = "years" or""" in refusal(save(HEADER + ",,,,years,,\n" + "".join(ROWS)))
     assert "mentions thousands" in read(save("Loans, USD '000\n" + text())).notes[1]
 
 
