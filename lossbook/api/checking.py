@@ -1,6 +1,5 @@
 """Checks a tape as a close would, says how it was read, and posts nothing."""
 
-import difflib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,12 +9,13 @@ from functools import partial
 import polars as pl
 
 from ledger.close.batch import rehearse
+from ledger.core.columns import TAPE_FIELDS
 from ledger.core.errors import BadInput, LossbookError, Problems
 from ledger.findings import Code, Finding, Severity, assumed, by_line, texts_of
 from ledger.policy import Policy
 from ledger.policy.stored import policy_of
 from ledger.store.book import Store, book_names
-from ledger.tape import Tape, tape_layout
+from ledger.tape import Tape
 from ledger.tape.continuity import check_against_book
 from ledger.tape.findings import findings_on
 from ledger.tape.period_amounts import totals_at
@@ -24,12 +24,16 @@ from lossbook.api.workers import runner_for
 from lossbook.inputs.control_totals import columns_read, control_totals
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.policy_files import PolicySource, load_policy
-from lossbook.inputs.tape_files import TapeData
+from lossbook.inputs.starter.guessing import fits, near_misses, sample_of
+from lossbook.inputs.tape_files import TapeData, tape_files
+from lossbook.inputs.tape_names import SYNONYMS
 from lossbook.inputs.tapes import checked_tapes, read_tape_file
 from lossbook.inputs.transactions import read_transactions
 from lossbook.reading import Data
-from lossbook.reading.headers import folded
+from lossbook.reading.headers import header_keys
+from lossbook.reading.request import Request
 from lossbook.reading.sheet import Reading
+from lossbook.reading.sources import open_cells
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def check(
             findings = list(assumed([*rules.notes, *reading.notes]))
     if not tapes and not problems:
         problems.add(reading.source.name, "The tape has no rows.")
-    findings += (Finding(Code.IGNORED_COLUMN, text) for text in _mapping_hints(reading, rules))
+    findings += (Finding(Code.IGNORED_COLUMN, text) for text in _mapping_hints(tape, reading, rules))
     if tapes and book and not latest:
         findings.append(
             Finding(Code.COMPARED, f'The book "{book.name}" has no close to compare the tape with.')
@@ -169,13 +173,21 @@ def _latest_date(rows: pl.DataFrame) -> date:
     return max((day for day in events if isinstance(day, date)), default=date.today())
 
 
-def _mapping_hints(reading: Reading, policy: Policy) -> Iterator[str]:
-    unread = {
-        folded(column): column for column in tape_layout(policy) if column not in reading.source.headers
-    }
-    for header in reading.ignored:
-        alike = difflib.get_close_matches(folded(header), unread, n=1, cutoff=0.8)
-        for key in alike or [key for key in unread if key == "balance" and key in folded(header)]:
-            if unread[key] not in policy.tape.columns:
-                line = f'{unread[key]} = "{header}"'
-                yield f'"{header}" was ignored. If it is the {unread[key]}, add {line} under [tape.columns].'
+def _mapping_hints(tape: TapeData, reading: Reading, policy: Policy) -> Iterator[str]:
+    """Ignored columns whose names are nearly ours, and whose cells fit."""
+    unread = TAPE_FIELDS.keys() - {*reading.source.headers, *policy.tape.columns, *reading.unread}
+    near = near_misses(reading.ignored, unread)
+    if not near:
+        return
+    request = Request(TAPE_FIELDS, policy.tape)
+    try:
+        cells = open_cells(
+            tape_files(tape)[0][-1].data, request, header_keys(TAPE_FIELDS, policy.tape, SYNONYMS)
+        )
+        sample = sample_of(cells)
+    except BadInput:  # a pipe cannot be read again
+        return
+    for header, column in near.items():
+        if header in sample and fits(column, sample[header]):
+            line = f'{column} = "{header}"'
+            yield f'"{header}" was ignored. If it is the {column}, add {line} under [tape.columns].'

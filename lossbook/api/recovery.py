@@ -9,18 +9,17 @@ from typing import Literal
 
 import polars as pl
 
-from ledger.core.errors import BadInput, Problems
-from ledger.core.fields import Field, Holds
+from ledger.core.errors import BadInput
 from ledger.policy.default import DefaultSettings, is_curve_file
-from ledger.policy.reading import FileSettings
 from ledger.recovery.curves import Bootstrap
 from ledger.recovery.fitting import fit_horizons, samples_by_month
-from ledger.recovery.workouts import LAST_MONTH, Workouts, covariate_key
+from ledger.recovery.workouts import LAST_MONTH, Treatment, Workouts, covariate_key
 from lossbook.api.book import Book
 from lossbook.inputs.policy_files import load_policy
 from lossbook.inputs.recovery.files import write_recovery_model
-from lossbook.inputs.recovery.histories import covariate_layout, read_workouts, split_covariates
-from lossbook.reading import Data, read_sheet
+from lossbook.inputs.recovery.histories import read_workouts, split_covariates
+from lossbook.inputs.recovery.rates import read_recovery_rates
+from lossbook.reading import Data
 from reports.chart import Chart
 from reports.recovery.comparison import comparison, comparison_charts
 from reports.recovery.curve import recovery_curves
@@ -172,25 +171,23 @@ def fit_recovery_rates(
     categories: Sequence[str] = (),
     until: int | None = None,
     link: Link = "loglog",
+    owed: str | None = None,
+    formats: Mapping[str, str] | None = None,
+    costs: Literal["refuse", "ignore"] = "refuse",
+    excess: Literal["refuse", "cap"] = "refuse",
 ) -> RecoveryFit:
-    """Regresses a column of rates from 0 to 1. With a `month` column, there is a fit for each month."""
+    """Regresses a column of rates from 0 to 1. With a `month` column, there is a fit for each month.
+
+    With the column `owed`, the response is the amount recovered. `formats` are by the file's own headers.
+    """
     numbers, categories = split_covariates(covariates, categories)
-    layout = covariate_layout(numbers, categories) | {
-        "recovery": Field(Holds.RATE, required=True, lowest=0, highest=1),
-        "month": Field(Holds.COUNT, lowest=0, highest=LAST_MONTH - 1),
-    }
-    headers = {"recovery": response} | {covariate_key(name): name for name in (*numbers, *categories)}
-    problems = Problems()
-    sheet = read_sheet(loans, layout, problems, FileSettings(columns=headers))
-    name = sheet.source.name
-    rows = sheet.rows if "month" in sheet.rows else sheet.rows.with_columns(month=0)
-    if not problems:
-        problems.add_rows(name, rows.filter(pl.col("month").is_null()), "month", pl.lit("is empty."))
-    problems.raise_if_any()
+    treatment = Treatment(costs, excess, "recovered")
+    sheet = read_recovery_rates(loans, response, owed, numbers, categories, formats or {}, treatment)
+    name, rows = sheet.source.name, sheet.rows
     samples = {month: part for (month,), part in sorted(rows.partition_by("month", as_dict=True).items())}
     last = max(samples, default=0)
     until = max(presets.TABLE_5.until, last + 1) if until is None else until
     if not last < until <= LAST_MONTH:
         raise BadInput(f"The last month to count must be from {last + 1} to {LAST_MONTH}, not {until}.")
-    model, fits, remarks = fit_horizons(name, samples or {0: rows}, numbers, categories, link, until)
+    model, fits, remarks = fit_horizons(name, samples, numbers, categories, link, until)
     return RecoveryFit(model, fit_table(model, fits, [*sheet.all_notes, *remarks]))

@@ -133,6 +133,9 @@ def fit(
     response: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="HISTORY has a row a loan, with its recovery here.")
     ] = None,
+    owed: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The amount owed. --response is then an amount too.")
+    ] = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Save the model for a policy.")
     ] = None,
@@ -154,10 +157,24 @@ def fit(
 
     numbers, texts = _listed(covariates, str), _listed(categories, str)
     if response is not None:
-        treated = (costs, excess, cures) != ("refuse", "refuse", "recovered")
-        if history is None or any((months, payments, as_of, column, read, treated, names_a_book(db, book))):
+        treated = cures != "recovered" or (owed is None and (costs, excess) != ("refuse", "refuse"))
+        unused = (months, payments, as_of, column, treated, names_a_book(db, book))
+        if history is None or costs == "net" or any(unused):
             raise typer.BadParameter("--response takes a file, and no option that is about histories.")
-        fitted = fit_recovery_rates(history, response, numbers, categories=texts, until=until, link=link)
+        fitted = fit_recovery_rates(
+            history,
+            response,
+            numbers,
+            categories=texts,
+            until=until,
+            link=link,
+            owed=owed,
+            formats=_pairs(read),
+            costs=costs,
+            excess=excess,
+        )
+    elif owed is not None:
+        raise typer.BadParameter("--owed goes with --response, which names the amount recovered.")
     else:
         numbers = ["past_recovery"] if covariates is None else numbers
         workouts = read_workouts(

@@ -31,7 +31,11 @@ if TYPE_CHECKING:
 @app.command()
 def init(
     tape: Annotated[
-        Path | None, typer.Argument(metavar="[TAPE]", help="A tape to map.", show_default=False)
+        list[Path] | None,
+        typer.Argument(metavar="[TAPE]...", help="A tape to map: files or a folder.", show_default=False),
+    ] = None,
+    with_: Annotated[
+        Path | None, typer.Option("--with", metavar="FILE", help="A second file of the loans' terms.")
     ] = None,
     output: Annotated[Path, typer.Option(metavar="FILE", help="Where to write it; - prints it.")] = Path(
         "policy.toml"
@@ -54,11 +58,13 @@ def init(
 
     printing = output == STANDARD_OUTPUT
     if not printing:
-        _refuse_to_replace(output, tape)
+        _refuse_to_replace(output, *(tape or ()), with_)
         require_ending(output, "a policy", ["toml"])
         if output.is_file() and output.stat().st_size and not force:
             raise BadInput(f"{output} exists. Name another file with --output, or replace it with --force.")
-    starter = starter_policy(tape, method=method, currency=currency, sheet=sheet, encoding=encoding)
+    starter = starter_policy(
+        tape or None, with_=with_, method=method, currency=currency, sheet=sheet, encoding=encoding
+    )
     if printing:
         say(starter.text.rstrip())
     else:
@@ -67,7 +73,8 @@ def init(
     for text in starter.notes:
         note(text)
     if not printing:
-        command = shlex.join(["lossbook", "check", str(tape or "TAPE"), "--policy", str(output)])
+        inputs = [*(tape or [Path("TAPE")]), *(["--with", str(with_)] if with_ else [])]
+        command = shlex.join(map(str, ["lossbook", "check", *inputs, "--policy", output]))
         note(f"Wrote {output}. Fill in each line that has a question mark, then run: {command}")
 
 

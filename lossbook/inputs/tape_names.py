@@ -90,6 +90,42 @@ _SUGGESTIVE = {
         rf"{_NO_AMOUNT}|orig|begin|open|issu|initial|interest|fee|revol|\b(avg|tot|total|max|zero)\b|advanc",
     ),
 }
+SUGGESTED = tuple(_SUGGESTIVE)
+
+# The last resort of `init`, for columns whose cells fit: patterns from the best to the worst, and then the
+# words that rule a header out.
+PATTERNS = {
+    "loan_id": (
+        r"(loan|acc(oun)?t|contract|facility|asset).*(id|no|nr|num|number|key|ref)\b|\bid loan",
+        r"(id|key|number)$",
+        r"customer|borrower|client|member|pool|harp|previous|type|project|number of",
+    ),
+    "as_of": (
+        r"\bas (of|at)\b|report\w* (period|date|month)|snapshot|end of period|^(period|month)$",
+        r"begin|start",
+    ),
+    "principal": (
+        r"orig.*(am(oun|n)?t|upb|principal|bal)|amount.*(orig|lent|financed|funded|borrowed)",
+        r"(loan|funded|disburs|financed|approved|principal).*(am(oun|n)?t|gross|size)|^(principal|amount)\b",
+        r"undisb|paid|outstanding|current|due|remaining|charg|cancel|\binv\b|fee|payment",
+    ),
+    "rate": (
+        r"(interest|\bint|borrower|note|loan|contract).*(rate|\brt\b)|coupon",
+        r"\b(rate|apr)\b|^interest\b",
+        r"type|code|date|cap|floor|margin|index|exchange|\bfx\b|fee|loss|default|recover|prepay|next|effective",
+    ),
+    "first_payment_date": (r"first.*(pay|due|instal|\bpi\b)", r"repaid|interest only|adjust"),
+    "start_date": (
+        r"originat|\borig d|disburs|issue|funded|funding|start",
+        r"approv|open|effective|signing|agreement|value date",
+        r"last|first|zero|credit|\bfy\b|year|quarter|amount|gross|period",
+    ),
+    "maturity_date": (r"matur|\bmatr\b|last repayment|final|expir|^due date$", r"remain|months|modif"),
+    "term": (r"\b(term|tenor|duration)s?\b", r"term|tenor", r"\brem|amort|interest only|terminat|determin"),
+    "instalment": (r"instal+ment|monthly.*payment", r"date|last|first|num|\bno\b|count"),
+    "status": (r"status", r"marital|employ|verif|occup|home|delinq|\bdlq\b|income|payment|property"),
+    "grade": (r"grade|\brating\b", r"\bsub|orig|numeric"),
+}
 
 
 def looks_like(header: str) -> str | None:

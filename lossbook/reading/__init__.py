@@ -4,7 +4,7 @@ A file becomes `Cells` (sources), its headers are matched to a layout (headers),
 rows are set aside (footer, filters), and each column is read as a whole (column).
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from ledger.core.errors import Problems
 from ledger.core.fields import Layout
@@ -15,8 +15,10 @@ from lossbook.reading.headers import folded, header_keys
 from lossbook.reading.request import Request
 from lossbook.reading.sheet import read_cells
 from lossbook.reading.sources import Data, open_cells
+from lossbook.reading.spelling import SCALES, UNITS, parts_of
+from lossbook.reading.units import scale_in
 
-__all__ = ["Data", "read_headers", "read_sheet"]
+__all__ = ["Data", "check_one_scale", "read_headers", "read_sheet"]
 
 
 def read_headers(data: Data, *, known: Iterable[str] = ()) -> list[str]:
@@ -47,3 +49,22 @@ def read_sheet(
     request = Request(layout, settings or FileSettings(), currency, section)
     cells = open_cells(data, request, header_keys(layout, request.settings) | set(map(folded, known)))
     return read_cells(cells, request, problems)
+
+
+def check_one_scale(
+    sheets: Sequence[Sheet], layout: Layout, formats: Mapping[str, str], problems: Problems
+) -> None:
+    """Amounts with no currency may be in any scale, if all are in the same."""
+    scales = {
+        (sheet.source.name, sheet.source.header(column)): UNITS
+        if set(parts_of(formats.get(column, ""))) & set(SCALES)
+        else scale_in(sheet.source.header(column))
+        for sheet in sheets
+        for column, field in layout.items()
+        if field.is_amount and column in sheet.source.headers
+    }
+    for (file, header), scale in scales.items():
+        if scale != UNITS and len(set(scales.values())) > 1:
+            advice = f'State its format as "{scale}" or "units".'
+            message = f"its name says {scale}, and another amount's does not. {advice}"
+            problems.add(file, message, column=header)

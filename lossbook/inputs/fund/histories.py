@@ -23,13 +23,13 @@ from lossbook.api.book import Book, location_of
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.fund.files import step_months
 from lossbook.inputs.policy_files import PolicySource, load_policy
-from lossbook.reading import Data, read_sheet
+from lossbook.reading import Data, check_one_scale, read_sheet
 from valuation.arrays import Floats
 from valuation.fund.history import History, months_between
 
 HistorySource: TypeAlias = "Data | Book"
 
-_FLOW = replace(NUMBER, lowest=-LARGEST_AMOUNT, highest=LARGEST_AMOUNT)
+_FLOW = replace(NUMBER, lowest=-LARGEST_AMOUNT, highest=LARGEST_AMOUNT, is_amount=True)
 _STOCK = replace(_FLOW, lowest=0)
 _FLOWS = ("specific_provisions", "write_offs", "interest_income", "financial_margin", "taken_on")
 _STOCKS = ("loans", "defaulted_loans", "specific_allowance")
@@ -78,6 +78,7 @@ def _within(sample: Sample, start: date | None, end: date | None) -> Sample:
 def _read_history(data: Data, settings: DynamicSettings) -> Sample:
     problems = Problems()
     sheet = read_sheet(data, _LAYOUT, problems, settings.history, section="dynamic.history")
+    check_one_scale([sheet], _LAYOUT, settings.history.formats, problems)
     _check_cells(sheet, problems)
     problems.raise_if_any()
     rows = sheet.rows.with_columns(pl.lit("").alias(key) for key in _KEYS if key not in sheet.rows)

@@ -15,16 +15,17 @@ from ledger.recovery.workouts import LAST_MONTH, OUTCOMES, Treatment, Workouts, 
 from lossbook.api.book import Book, location_of
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.recovery.files import columns_among
-from lossbook.reading import Data, read_sheet
+from lossbook.reading import Data, check_one_scale, read_sheet
 from valuation.recovery.sources import ALL_LOANS, PAST_RECOVERY
 
 _ID = replace(TEXT, required=True)
 _DATE = replace(DATE, required=True)
-_MONTH = Field(Holds.COUNT, required=True, lowest=0, highest=LAST_MONTH)
+_MONTH = Field(Holds.COUNT, required=True, lowest=0, highest=LAST_MONTH, unit="months")
 _NUMBER = Field(Holds.NUMBER, required=True, lowest=-1e18, highest=1e18)
-_OWED = replace(_NUMBER, lowest=0)
+_AMOUNT = replace(_NUMBER, is_amount=True)
+_OWED = replace(_AMOUNT, lowest=0)
 _STATUS = Field(Holds.TEXT, choices=OUTCOMES)
-_CASH = {"cash": _NUMBER, "cost": replace(_OWED, required=False)}
+_CASH = {"cash": _AMOUNT, "cost": replace(_OWED, required=False)}
 
 _HISTORY = {
     "loan_id": _ID,
@@ -93,9 +94,11 @@ def read_workouts(
 
     sheet = _read(history, layout, theirs, formats or {}, problems)
     paid = None if payments is None else _read(payments, _PAYMENTS, theirs, formats or {}, problems)
+    check_one_scale([sheet, paid] if paid else [sheet], layout | _CASH, formats or {}, problems)
     problems.raise_if_any()
-    if not sheet.rows.height:
-        raise BadInput(f"{sheet.source.name} has no rows.")
+    for one in (sheet, paid):
+        if one and not one.rows.height:
+            raise BadInput(f"{one.source.name} has no rows.")
     if paid is None or day is None:
         workouts, notes = workouts_from_history(sheet, treatment), sheet.all_notes
     else:

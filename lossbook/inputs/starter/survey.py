@@ -1,40 +1,67 @@
-"""Guesses a tape's columns and currency before there is a policy for it."""
+"""Works out how to read a tape before there is a policy for it."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any
 
 import polars as pl
 
 from ledger.core.columns import TAPE_FIELDS
 from ledger.core.errors import Problems
-from ledger.core.fields import TEXT, Holds
+from ledger.core.fields import TEXT
 from ledger.core.money import Currency
+from ledger.format.page import RUNNING_TOTALS
 from ledger.policy.reading import FileSettings
+from ledger.tape.dates import lines_before, together
 from lossbook.inputs.fire_standard import fire_settings, is_fire
+from lossbook.inputs.starter import guessing
+from lossbook.inputs.starter.published import LAYOUTS, Published
+from lossbook.inputs.tape_files import TapeFile, dates_in_name
 from lossbook.inputs.tape_names import LIKELY, SYNONYMS
-from lossbook.reading import Data
-from lossbook.reading.cells import Cells
-from lossbook.reading.headers import folded, header_keys, without_unit
+from lossbook.reading.cells import Cells, as_text
+from lossbook.reading.expressions import inputs_of
+from lossbook.reading.headers import header_keys
 from lossbook.reading.request import Request
 from lossbook.reading.sheet import Reading, read_cells
 from lossbook.reading.sources import open_cells
+from lossbook.reading.units import words
 
-CODE = re.compile("[A-Z]{3}")
-
-# The likeliest currency for each sign. ¥ is as likely to be either of two.
-_SIGNS = {"$": "USD", "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW", "₦": "NGN", "¥": None}
-_MARK = r"([^\d\s.,()+−-]{0,4})"
-_AMOUNT = re.compile(rf"[\s(+−-]*{_MARK}[\d\s.,'’(+−-]*\d[\s)-]*{_MARK}[\s)-]*")
+# Choices are read as free text, so that their words can be listed, and totals may be those of a period.
+_LAYOUT = (
+    {column: TEXT if one.choices else one for column, one in TAPE_FIELDS.items()}
+    | {column: replace(TAPE_FIELDS[column], lowest=None) for column in RUNNING_TOTALS}
+    | {"term": replace(TAPE_FIELDS["term"], may_be_days=True)}
+)
+_DATES_IN_NAMES = (
+    "%Y-%m-%d",
+    "%Y_%m_%d",
+    "%Y%m%d",
+    "%Y-%m",
+    "%Y_%m",
+    "%Y%m",
+    "%b-%Y",
+    "%b%Y",
+    "%B %Y",
+    "%m-%Y",
+)
+_OF_A_PERIOD = r"\b(month|monthly|period|quarter|mtd)\b"
+_FILES_READ = 3  # of a history: the first, the last and one between
 
 
 @dataclass(frozen=True)
 class Survey:
-    reading: Reading  # with each column of choices read as free text, so that its words can be listed
-    columns: Mapping[str, str] = field(default_factory=dict)  # ours to theirs
-    guessed: Collection[str] = ()  # those of `columns` whose names were only likely
-    ambiguous: Mapping[str, list[str]] = field(default_factory=dict)  # where several could be the column
+    reading: Reading
+    columns: Mapping[str, str] = field(default_factory=dict)  # ours to theirs; "" is turned off
+    guessed: Collection[str] = ()  # the columns, and the other keys, that are only likely
+    ambiguous: Mapping[str, list[str]] = field(default_factory=dict)  # what could be a column
+    keys: Mapping[str, Any] = field(default_factory=dict)  # the other keys and tables of [tape]
+    layout: str = ""  # the title of the published layout, if it is in one
+    unnamed: Mapping[str, str] = field(default_factory=dict)  # if it has no header, what each column holds
+
+    @property
+    def found(self) -> set[str]:
+        return {*self.reading.rows.columns, *self.ambiguous, *self.keys.get("derived", ())}
 
     def words(self, column: str) -> list[tuple[str, int]]:
         """A column's distinct cells in order, and how many rows have each."""
@@ -43,85 +70,113 @@ class Survey:
         return self.reading.rows[column].drop_nulls().rename("word").value_counts().sort("word").rows()
 
 
-def survey_tape(tape: Data, settings: FileSettings, currency: Currency) -> Survey:
-    layout = {column: TEXT if field.choices else field for column, field in TAPE_FIELDS.items()}
-    request = Request(layout, settings, currency, "tape")
-    cells = open_cells(
-        tape, request, header_keys(layout, settings, SYNONYMS) | header_keys({}, settings, LIKELY)
-    )
+def survey_tape(
+    files: Sequence[TapeFile], settings: FileSettings, currency: Currency, skipped: Collection[str] = ()
+) -> Survey:
+    """The last file shows the layout. Nothing is guessed for the `skipped` columns."""
+    request = Request(_LAYOUT, settings, currency, "tape")
+    names = header_keys(_LAYOUT, settings, SYNONYMS) | header_keys({}, settings, LIKELY)
+    cells = open_cells(files[-1].data, request, names)
     if is_fire(cells):
-        settings = fire_settings(cells, layout, settings)[0]
+        settings = fire_settings(cells, _LAYOUT, settings)[0]
         return Survey(read_cells(cells, replace(request, settings=settings), Problems()))
-    found, guessed = _candidates(cells, request)
-    columns = {column: headers[0] for column, headers in found.items() if len(headers) == 1}
-    stated = settings.model_copy(update={"columns": dict.fromkeys(layout, "") | columns})
-    problems = Problems()
-    reading = read_cells(cells, replace(request, settings=stated), problems)
-    # A likely name is not enough: "interest" may as well hold amounts as rates.
-    faults = dict(problems.frame().group_by("column").agg(pl.len()).rows())
-    misfits = {
-        column
-        for column in guessed & columns.keys()
-        if 2 * faults.get(columns[column], 0) > max(2, reading.rows.height)
+    sample, unnamed = guessing.sample_of(cells), {}
+    layout = next(
+        (one for one in LAYOUTS if len({*one.headers_in(cells.headers)} & {*one.signature}) > 1), None
+    )
+    if layout is None and guessing.has_no_header(cells, sample):
+        layout, header = _header_for(cells)
+        request = replace(request, settings=settings.model_copy(update={"header": header}))
+        cells = open_cells(files[-1].data, request, names)
+        sample = guessing.sample_of(cells)
+        unnamed = {} if layout else {name: guessing.kind_of(sample[name]) for name in header}
+    keys = _published_keys(layout, cells, sample) if layout else {}
+    given = keys.pop("columns", {}) | dict.fromkeys(keys.get("derived", ()), "")
+    if unnamed:
+        guesses = guessing.guess_unnamed(sample)
+    else:  # a published layout's other columns are known to be of no use
+        guesses = guessing.guess_columns(sample, request, given, _LAYOUT if layout else skipped)
+    columns = {
+        ours: theirs for ours, theirs in guesses.columns.items() if ours not in keys.get("derived", ())
     }
+    stated: dict[str, Any] = {name: keys[name] for name in ("derived", "formats") if name in keys}
+    stated |= {"columns": dict.fromkeys(_LAYOUT, "") | columns}
+    request = replace(request, settings=request.settings.model_copy(update=stated))
+    reading = _read(files, cells, request, names)
+    keys = request.settings.model_dump(include={"sheet", "encoding", "header"}, exclude_defaults=True) | keys
+    further = {key: value for key, value in _guess_keys(files, reading).items() if value and key not in keys}
+    title = layout.title if layout else ""
     return Survey(
-        replace(
-            reading,
-            rows=reading.rows.drop(misfits),
-            ignored=(*reading.ignored, *(columns[column] for column in sorted(misfits))),
-        ),
-        {column: header for column, header in columns.items() if column not in misfits},
-        guessed,
-        {column: headers for column, headers in found.items() if len(headers) > 1},
+        reading, columns, {*guesses.guessed, *further}, guesses.doubtful, keys | further, title, unnamed
     )
 
 
-def _candidates(cells: Cells, request: Request) -> tuple[dict[str, list[str]], set[str]]:
-    """The headers that could be each column, by the best kind of name that any has; and which are guesses."""
-    found: dict[str, list[str]] = {}
-    guessed = set()
-    for names in ({column: [column] for column in request.layout}, SYNONYMS, LIKELY):
-        taken = {header for headers in found.values() for header in headers}
-        for column in names.keys() - found.keys():
-            keys = set(map(folded, names[column]))
-            headers = [
-                header
-                for header in cells.headers
-                if header not in taken and folded(without_unit(header, request)) in keys
-            ]
-            if headers:
-                found[column] = headers
-                if names is LIKELY:
-                    guessed.add(column)
-    return {column: found[column] for column in request.layout if column in found}, guessed
+def _header_for(cells: Cells) -> tuple[Published | None, list[str]]:
+    for layout in LAYOUTS:
+        if header := layout.header_for(cells.headers):
+            return layout, header
+    return None, [f"column {place + 1}" for place in range(len(cells.headers))]
 
 
-class Guess(NamedTuple):
-    code: str | None  # None if the user must say
-    reason: str = ""  # why this is a guess; empty if the code is certain
-    marked: bool = False  # whether amounts have a symbol, and so parse only in their own currency
+def _published_keys(layout: Published, cells: Cells, sample: guessing.Sample) -> dict[str, Any]:
+    """The layout's settings in the file's own names, without those for fields that it lacks."""
+    theirs, keys = layout.headers_in(cells.headers), dict(layout.settings)
+
+    def renamed(sql: str) -> str:
+        return re.sub('"([^"]+)"', lambda name: f'"{theirs[name[1]]}"', sql)
+
+    sound = {ours: sql for ours, sql in keys.get("derived", {}).items() if {*inputs_of(sql)} <= {*theirs}}
+    keys["derived"] = {ours: renamed(sql) for ours, sql in sound.items()}
+    columns = {ours: theirs.get(name, "") for ours, name in keys["columns"].items() if name in ("", *theirs)}
+    keys["columns"] = columns
+    read = {*columns, *sound}
+    keys["formats"] = {ours: how for ours, how in keys.get("formats", {}).items() if ours in read}
+    keys["values"] = {
+        ours: _as_written(values, sample[columns[ours]])
+        for ours, values in keys.get("values", {}).items()
+        if ours in columns
+    }
+    keys["defaults"] = {
+        ours: value
+        for ours, value in keys.get("defaults", {}).items()
+        if ours in read or TAPE_FIELDS[ours].choices
+    }
+    return keys
 
 
-def currency_of(survey: Survey | None) -> Guess:
-    codes = {code.upper() for code, _ in survey.words("currency")} if survey else set()
-    marks = _marks(survey) if survey else set()
-    if len(codes) == 1 and CODE.fullmatch(min(codes)):
-        return Guess(min(codes), marked=bool(marks))
-    if not (signs := codes | marks):
-        return Guess("USD", "nothing shows the currency")
-    meant = {sign if CODE.fullmatch(sign) else _SIGNS.get(sign) for sign in signs}
-    shown = " and ".join(ascii(sign) if not sign.isprintable() else sign for sign in sorted(signs)[:5])
-    return Guess(meant.pop() if len(meant) == 1 else None, f"the tape has {shown}", bool(marks))
+def _as_written(values: Mapping[str, Any], cells: pl.Series) -> dict[str, Any]:
+    """A spreadsheet drops the zero from a code such as 01."""
+    written = as_text(cells).str.strip_suffix(".0")
+    is_padded = not written.count() or written.str.starts_with("0").any()
+    return dict(values) | (
+        {} if is_padded else {code.lstrip("0") or "0": ours for code, ours in values.items()}
+    )
 
 
-def _marks(survey: Survey) -> set[str]:
-    """The currency symbols beside each column's first amount, and any in a header."""
-    reading = survey.reading
-    amounts = [
-        summary.example or ""
-        for column, summary in reading.summaries.items()
-        if TAPE_FIELDS[column].holds == Holds.MONEY
-    ]
-    found = map(_AMOUNT.fullmatch, amounts)
-    headers = "".join([*reading.source.headers.values(), *reading.ignored])
-    return {mark for one in found if one for mark in one.groups() if mark} | (_SIGNS.keys() & set(headers))
+def _read(files: Sequence[TapeFile], last: Cells, request: Request, names: Collection[str]) -> Reading:
+    readings = []
+    for place in sorted({(len(files) - 1) * step // (_FILES_READ - 1) for step in range(_FILES_READ)}):
+        cells = last if place == len(files) - 1 else open_cells(files[place].data, request, names)
+        readings.append(read_cells(replace(cells, name=str(place)), request, Problems()))
+    return replace(readings[-1], rows=together(readings, lines_before(readings)).rows)
+
+
+def _guess_keys(files: Sequence[TapeFile], reading: Reading) -> dict[str, Any]:
+    rows = reading.rows
+    totals = [name for name in RUNNING_TOTALS if name in rows]
+    per_period = [name for name in totals if re.search(_OF_A_PERIOD, words(reading.source.header(name)))]
+    if totals and {"loan_id", "as_of"} <= set(rows.columns):
+        in_order = rows.sort("loan_id", "as_of")
+        goes_on = pl.col("loan_id") == pl.col("loan_id").shift()
+        for name in totals:
+            before = pl.col(name).shift()
+            falls = in_order.select(
+                (pl.col(name).fill_null(0) < before).filter(goes_on & (before > 0)).mean()
+            )
+            per_period += [name] * ((falls.item() or 0) > 1 / 3)
+    patterns = () if "as_of" in rows or len(files) == 1 else _DATES_IN_NAMES
+    fitting = (one for one in patterns if all(len(dates_in_name(file.data, one)) == 1 for file in files))
+    return {
+        "per_period": [name for name in totals if name in per_period],
+        "date_in_name": next(fitting, None),
+    }

@@ -239,10 +239,10 @@ def test_fire_liabilities_are_left_out_and_counted(save):
 @pytest.mark.parametrize(
     ("content", "said"),
     [
-        (json.dumps(fire_loans(balance=10.5)), '"10.5" is not a whole number of minor units.'),
+        (json.dumps(fire_loans(balance=10.5)), "is not a whole number of minor units."),
         (
             json.dumps(fire_loans(repayment_frequency="weekly")),
-            'line 1, repayment_frequency: "weekly" is not',
+            'repayment_frequency: "weekly" (3 rows, the first on line 1) is not',
         ),
         (json.dumps(fire_loans())[:-30], "is not valid JSON"),
         ('[{"id": "A", "id": "B"}]', 'has "id" twice'),
