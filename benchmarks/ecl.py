@@ -11,8 +11,9 @@ from creditriskengine.ecl.ifrs9.ecl_calc import ecl_lifetime
 from benchmarks.measure import best_of, show
 from ledger.store.pages import PAGE_LOANS
 from valuation.arrays import Floats
-from valuation.contracts.loans import Grid, Loans, Repayment
-from valuation.contracts.schedule import schedules
+from valuation.contracts.grid import Grid
+from valuation.contracts.loans import Loans, Repayment
+from valuation.contracts.schedules import schedules
 from valuation.losses.curves import Risk, Steps
 from valuation.losses.ecl import EclTerms
 
@@ -22,9 +23,10 @@ LOANS, MONTHS = 100_000, 60
 def _one_page(balance: Floats, rate: Floats, pd: Floats, lgd: Floats) -> Floats:
     count = len(balance)
     zeros, start = np.zeros(count), np.full(count, np.datetime64("2024-01-31"))
-    grid = Grid(start, np.zeros(count, dtype=np.int64), np.ones(count, dtype=np.int64))
+    no_date = np.full(count, np.datetime64("NaT", "D"))
+    grid = Grid.of(start, no_date, no_date, zeros + 1 / 12)
     annuity = np.full(count, Repayment.ANNUITY)
-    loans = Loans(balance, rate, annuity, zeros, zeros, grid, start=zeros, now=zeros, maturity=zeros + MONTHS)
+    loans = Loans(balance, rate, annuity, zeros, zeros, grid, zeros, zeros, zeros + MONTHS, zeros > 0)
     risk = Risk(Steps.flat(pd), Steps.flat(lgd), Steps.flat(zeros))
     ecl, lifetime = np.empty(count), np.zeros(count, dtype=np.bool_)
     for rows, schedule in schedules(loans):

@@ -16,6 +16,8 @@ REPORTS = {
     "trial-balance": "reports.statements.trial_balance",
     "roll-forward": "reports.statements.roll_forward",
     "loans": "reports.loans.balances",
+    "borrowers": "reports.loans.borrowers",
+    "currencies": "reports.loans.currencies",
     "defaults": "reports.recovery.defaults",
     "scenarios": "reports.methods.scenarios",
     "dynamic-fund": "reports.fund.closes",

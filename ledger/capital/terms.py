@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 import polars as pl
 
-from ledger.core.columns import REVOLVING
+from ledger.core.columns import PERIOD_YEARS, REVOLVING
 from ledger.core.stage import Stage
 from ledger.measurement.frames import flags
 from ledger.measurement.portfolio import Portfolio
@@ -58,6 +58,7 @@ def exposures_of(loans: pl.DataFrame, settings: CapitalSettings) -> Exposures:
         collateral=_code(collateral.fill_null("none"), Collateral),
     )
     within_a_year = pl.col("maturity_date") <= pl.col("start_date").dt.offset_by("1y")
+    by_payments = (pl.col("number_of_payments") * PERIOD_YEARS).round(6) <= 1
     return Exposures(
         exposure_class=codes["exposure_class"].to_numpy(),
         defaulted=flags(loans, pl.col("booked_stage") == Stage.DEFAULTED),
@@ -69,5 +70,5 @@ def exposures_of(loans: pl.DataFrame, settings: CapitalSettings) -> Exposures:
         income_producing=flags(loans, policy_value("income_producing", settings, pl.Boolean)),
         revolving=flags(loans, REVOLVING),
         cancellable=flags(loans, policy_value("cancellable", settings, pl.Boolean)),
-        short_term=flags(loans, within_a_year.fill_null(pl.col("term").is_between(1, 12))),
+        short_term=flags(loans, pl.coalesce(within_a_year, by_payments, pl.col("term").is_between(1, 12))),
     )

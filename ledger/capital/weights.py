@@ -104,7 +104,9 @@ class _Loans:
 
     @cached_property
     def specific(self) -> Floats:
-        return np.where(np.isin(self.portfolio.stage, self.settings.general_stages), 0, self.provisions)
+        """CAP10.18: a provision for the identified deterioration of one loan is never a general one."""
+        general = np.isin(self.portfolio.stage, self.settings.general_stages)
+        return np.where(general & ~self.portfolio.assessed_individually, 0, self.provisions)
 
     @cached_property
     def best_estimate(self) -> Floats:

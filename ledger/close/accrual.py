@@ -8,9 +8,9 @@ from ledger.close.postings import Postings
 from ledger.close.state import State
 from ledger.core.accounts import Balance
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import current_interest
 from ledger.measurement.frames import emptied, floats, ints
 from ledger.measurement.methods import interest_in_default
-from ledger.measurement.portfolio import current_interest
 from ledger.measurement.rounding import to_minor
 from valuation.arrays import Bools, Ints, ratio
 

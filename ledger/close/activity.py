@@ -18,9 +18,9 @@ from ledger.close.transactions import Transactions
 from ledger.core.columns import COMMITTED
 from ledger.core.stage import Stage
 from ledger.format.transactions import Kind
+from ledger.measurement.contracts import same_date
 from ledger.measurement.frames import ints
 from ledger.measurement.period import Period, Policies
-from ledger.measurement.portfolio import same_date
 from valuation.arrays import Bools, Dates, Ints
 
 

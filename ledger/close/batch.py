@@ -8,7 +8,7 @@ from functools import partial
 import polars as pl
 
 from ledger.close.continuation import OldPages
-from ledger.close.tasks import Runner, tasks_of
+from ledger.close.tasks import Runner
 from ledger.close.warnings import Raised, notes_on_figures, raised_on, warnings_of
 from ledger.core.errors import Refused
 from ledger.core.money import Currency
@@ -22,7 +22,8 @@ from ledger.measurement.period import RULES_VERSION, period_of
 from ledger.policy import Policy
 from ledger.policy.stored import adopt_policy, has_policy
 from ledger.store.book import Store
-from ledger.store.documents import store_table, store_transactions
+from ledger.store.documents import store_by_page, store_table
+from ledger.store.foreign import ForeignEntries
 from ledger.store.keys import NO_KEYS, keys_for, known_keys
 from ledger.store.writer import BatchWriter
 from ledger.tape import Tape
@@ -82,14 +83,13 @@ def close(
     transactions = keyed(tape.transactions, pl.concat([known, new_loans])) if tape.transactions else None
     del known
 
-    chunks = []
-    for pages, chunk in runner.closed_chunks(
-        tasks_of(old, tape, keys, transactions, period, runner.chunk_size)
-    ):
+    chunks, foreign = [], ForeignEntries(store.connection)
+    for pages, chunk in runner.closed_chunks(old, tape, keys, transactions, period):
         writer.add("entries", chunk.entries)
         for page, content in pages.items():
             writer.add_page(page, content)
-        chunks.append(replace(chunk, entries=chunk.entries.clear()))
+        foreign.add(chunk.foreign)
+        chunks.append(replace(chunk, entries=chunk.entries.clear(), foreign=None))
         advance(chunk.figures.rows)
     totals = pl.concat(chunk.totals for chunk in chunks).group_by(TOTAL_KEYS).sum()
     positions = pl.concat(chunk.positions for chunk in chunks).group_by(POSITION_KEYS).sum()
@@ -119,6 +119,7 @@ def close(
         RULES_VERSION,
         _stored_transactions(store, tape, transactions),
         store_table(store.connection, exceptions) if exceptions.height else None,
+        foreign.stored(),
     )
     return writer.finish("close", tape.as_of, recording, close=facts), raised
 
@@ -126,7 +127,7 @@ def close(
 def _stored_transactions(store: Store, tape: Tape, rows: pl.DataFrame | None) -> TransactionFacts | None:
     if tape.transactions is None or rows is None:
         return None
-    parts = store_transactions(store.connection, rows)
+    parts = store_by_page(store.connection, rows)
     return TransactionFacts(tape.transactions.source.name, digest_of_transactions(rows), rows.height, parts)
 
 
@@ -163,9 +164,9 @@ def rehearse(store: Store | None, tapes: Sequence[Tape], policy: Policy, runner:
         keys, new_loans = keys_for(known, tape.rows["loan_id"])
         known = pl.concat([known, new_loans])
         transactions = keyed(tape.transactions, known) if tape.transactions else None
-        tasks = tasks_of(old, tape, keys, transactions, period, runner.chunk_size)
+        closed = runner.closed_chunks(old, tape, keys, transactions, period)
         old, flagged, owed_before, owed = {}, [], owed, 0
-        for pages, chunk in runner.closed_chunks(tasks):
+        for pages, chunk in closed:
             old = {**old, **{page: partial(bytes, content) for page, content in pages.items()}}
             flagged.append(chunk.flagged)
             figures.append(chunk.figures)

@@ -11,9 +11,9 @@ from ledger.close.scheduled import Scheduled, in_arrears, scheduled
 from ledger.close.transactions import Transactions
 from ledger.core.columns import REVOLVING, TERM_FIELDS, is_set
 from ledger.format.transactions import Kind
+from ledger.measurement.contracts import current_interest, loans_of
 from ledger.measurement.frames import dates, differs, flags, ints, overlaid
 from ledger.measurement.period import Policies
-from ledger.measurement.portfolio import current_interest, loans_of
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from valuation.arrays import Bools, Dates, Ints, ratio

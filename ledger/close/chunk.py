@@ -12,6 +12,7 @@ from ledger.close.flags import Flagged, flagged_loans
 from ledger.close.new_page import new_page
 from ledger.close.postings import entry_frame
 from ledger.close.reconciliation import reconcile
+from ledger.close.remembered import at_new_shares, with_what_is_remembered
 from ledger.close.state import State, opening_state
 from ledger.close.steps import STEPS
 from ledger.close.transactions import Transactions
@@ -20,6 +21,7 @@ from ledger.core.columns import LOAN_SCHEMA, completed, covariates_in
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.core.stage import Stage
+from ledger.format.currencies import in_book_currency, in_own_currency
 from ledger.format.entries import ENTRY_COLUMNS, totals_of
 from ledger.format.facts import Figures
 from ledger.format.page import PAGE_SCHEMA, RUNNING_TOTALS
@@ -50,32 +52,41 @@ class ClosedChunk:
     positions: pl.DataFrame
     flagged: Flagged
     figures: Figures
+    foreign: pl.DataFrame | None  # the entries of loans in a foreign currency, with their own amounts
 
 
-def close_chunk(chunk: Chunk) -> ClosedChunk:
-    # A loan that is on neither this tape nor the last has finished, and its row stays as it is.
+def without_finished(chunk: Chunk) -> tuple[Chunk, pl.DataFrame]:
+    """A loan that is on neither this tape nor the last has finished, and its row stays as it is."""
     old, named = chunk.old, [frame["loan"] for frame in (chunk.rows, chunk.transactions) if frame is not None]
     finished = ~given(old, "line")
     if finished.any():
         finished &= ~np.isin(old["loan"], pl.concat(named), kind="table")
-    activity = read_activity(replace(chunk, old=old.filter(~finished)) if finished.any() else chunk)
+    return replace(chunk, old=old.filter(~finished)) if finished.any() else chunk, old.filter(finished)
+
+
+def close_chunk(chunk: Chunk) -> ClosedChunk:
+    chunk, finished = without_finished(chunk)
+    activity = read_activity(chunk)
     state, made = opening_state(activity), list[Ints]()
     for step in STEPS:
         state, entries = step(state, activity)
         made += entries
     _refuse_unvalued(state, activity, chunk.source)
-    loans = new_page(state, activity).select(*PAGE_SCHEMA, *covariates_in(chunk.rows))
-    journal = entry_frame(made, ints(loans, "loan"), state.segments)
+    loans = in_book_currency(new_page(state, activity).select(*PAGE_SCHEMA, *covariates_in(chunk.rows)))
+    journal = entry_frame(made, loans, state.segments)
     positions, figures = positions_of(loans), _figures(loans, made, state, activity)
-    if finished.any():
-        loans = pl.concat([loans, completed(old.filter(finished), dict(loans.schema)).select(loans.columns)])
+    if finished.height:
+        loans = pl.concat([loans, finished], how="diagonal")
     flagged = flagged_loans(state, activity)
-    return ClosedChunk(loans, journal.select(ENTRY_COLUMNS), totals_of(journal), positions, flagged, figures)
+    foreign = journal.drop("segment").drop_nulls("currency") if "currency" in journal else None
+    stored = journal.select(ENTRY_COLUMNS)
+    return ClosedChunk(loans, stored, totals_of(journal), positions, flagged, figures, foreign)
 
 
 def read_activity(chunk: Chunk) -> Activity:
     """Lines the stored loans up with the tape's rows, and checks that one can follow the other."""
-    old, rows, period, source = chunk.old, chunk.rows, chunk.period, chunk.source
+    old, rows = in_own_currency(chunk.old), in_own_currency(chunk.rows)
+    period, source = chunk.period, chunk.source
     keys = pl.concat([old["loan"], rows["loan"]]).sort().unique(maintain_order=True).to_numpy()
     frames = (old, chunk.continuations.inherited, rows)
     covariates = {name: frame.schema[name] for frame in frames for name in covariates_in(frame)}
@@ -85,7 +96,11 @@ def read_activity(chunk: Chunk) -> Activity:
     problems = Problems()
     check_continuity(before, tape, period.policy, source, problems)
     problems.raise_if_any()
-    transactions = None if chunk.transactions is None else Transactions.of(chunk.transactions, keys)
+    tape = with_what_is_remembered(tape, before, period, source.headers)
+    before = at_new_shares(before, tape)
+    transactions = None
+    if chunk.transactions is not None:
+        transactions = Transactions.of(chunk.transactions, keys).our_part(tape["our_share"])
     columns = {*source.headers, *period.policy.tape.defaults}
     activity = activity_of(before, tape, period, columns, transactions, renumbering)
     reconcile(activity, source)
@@ -141,24 +156,26 @@ def _figures(loans: pl.DataFrame, entries: list[Ints], state: State, activity: A
         taken_as_history=int(events.taken_as_history.sum()),
         taken_as_repaid=int((events.carried & ~listed).sum()) * (events.transactions is None),
         scenario={
-            (int(stage), scenario): int(allowance[events.live & (state.stage == stage)].sum())
+            (int(stage), scenario): int(
+                state.translated(allowance)[events.live & (state.stage == stage)].sum()
+            )
             for scenario, allowance in state.by_scenario.items()
             for stage in Stage
         },
         defaults=ageing_figures(loans, period.as_of),
         capital=capital_figures(loans, period.as_of, period.policy),
-        cash=_cash_by_evidence(entries, activity),
+        cash=_cash_by_evidence(entries, state, activity),
     )
 
 
-def _cash_by_evidence(entries: list[Ints], activity: Activity) -> dict[str, int]:
+def _cash_by_evidence(entries: list[Ints], state: State, activity: Activity) -> dict[str, int]:
     """A loan's cash is stated if the tape gives the interest that it paid, or if it was only a recovery."""
     events, cash = activity.events, np.zeros(activity.old.height, dtype=np.int64)
-    for place, _, _, debit, credit, amount, _ in entries:
+    for place, _, _, debit, credit, amount, *_ in entries:
         if Account.CASH in (debit[0], credit[0]):
             cash[place] += np.where(debit == Account.CASH, amount, -amount)
     cash = np.abs(cash)
     if events.transactions is not None:
         return {"known": int(cash.sum()), "stated": 0, "inferred": 0}
-    stated = events.interest.stated | (cash == np.abs(events.recoveries.rise))
+    stated = events.interest.stated | (cash == np.abs(state.translated(events.recoveries.rise)))
     return {"known": 0, "stated": int(cash[stated].sum()), "inferred": int(cash[~stated].sum())}

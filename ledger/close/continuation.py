@@ -13,6 +13,7 @@ from ledger.core.columns import LIVE, LOAN_SCHEMA, completed
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.findings import Code
+from ledger.format.currencies import in_own_currency
 from ledger.format.page import CARRIED, RENUMBERED, RUNNING_TOTALS
 from ledger.store.pages import decode_page, on_pages, page_of
 
@@ -49,7 +50,7 @@ def continuations_of(old: OldPages, rows: pl.DataFrame, keys: pl.Series, source:
     """`rows` are the tape's, and `keys` their loans'. A `previous_id` counts once, when its loan is new."""
     if not old or "previous_id" not in rows or not rows["previous_id"].count():
         return NO_CONTINUATIONS
-    rows = rows.with_columns(loan=keys)
+    rows = in_own_currency(rows).with_columns(loan=keys)
     named = completed(rows.filter(pl.col("previous_id") != pl.col("loan_id")), LOAN_SCHEMA)
     ids = pl.concat([named["loan_id"], named["previous_id"]]).implode()
     seen = pl.concat(
@@ -74,7 +75,8 @@ def continuations_of(old: OldPages, rows: pl.DataFrame, keys: pl.Series, source:
     is_old = pl.col("loan").is_in(pairs["previous"].implode())
     pages = sorted(set(page_of(pairs["previous"].to_numpy()).tolist()))
     stored = pl.concat((decode_page(old[page]() or b"", only=is_old) for page in pages), how="diagonal")
-    return Continuations(_inherited(stored, pairs, last_rows).sort("loan"), pairs["previous"].sort())
+    inherited = _inherited(in_own_currency(stored), pairs, last_rows)
+    return Continuations(inherited.sort("loan"), pairs["previous"].sort())
 
 
 def _check(pairs: pl.DataFrame, last_rows: pl.DataFrame, source: Source) -> None:

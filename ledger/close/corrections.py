@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from ledger.core.accounts import Balance
-from ledger.core.columns import PERIOD_MONTHS, REVOLVING
+from ledger.core.columns import PERIOD_YEARS, REVOLVING
 from ledger.core.stage import Stage
 from ledger.measurement.frames import flags, overlaid, replaced, scattered
 from ledger.measurement.loan_state import risk_at_origination, with_fees
@@ -26,9 +26,8 @@ def corrected(loans: pl.DataFrame, carried: Bools, period: Period) -> pl.DataFra
     ).any():
         loans = replaced(loans, facilities, with_fees(loans.filter(facilities), then, policy))
 
-    months = pl.col("frequency").replace_strict(PERIOD_MONTHS, default=1, return_dtype=pl.Int64)
     ahead = pl.col("interest_ahead").fill_null(0)
-    surely = ahead >= _SURELY_IN_ADVANCE * pl.col("balance") * pl.col("rate") * months / 12
+    surely = ahead >= _SURELY_IN_ADVANCE * pl.col("balance") * pl.col("rate") * PERIOD_YEARS
     advance = pl.when(surely & pl.col("accrued_interest").is_null()).then(ahead).otherwise(0)
     loans = loans.with_columns(
         overdue_interest=pl.col("overdue_interest") - advance, interest_ahead=ahead - advance

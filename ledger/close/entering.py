@@ -13,10 +13,10 @@ from ledger.core.accounts import Balance
 from ledger.core.columns import COMMITTED, LOAN_SCHEMA, REVOLVING, covariates_in
 from ledger.format.page import STATE_SCHEMA
 from ledger.format.transactions import Kind
+from ledger.measurement.contracts import same_date
 from ledger.measurement.frames import dates, given, ints, replaced
 from ledger.measurement.loan_state import as_first_lent, first_sight, with_history
 from ledger.measurement.period import Period
-from ledger.measurement.portfolio import same_date
 from ledger.measurement.purchases import ACQUIRED_ON, as_bought, with_purchases
 from ledger.policy import Policy
 from valuation.arrays import Bools, Dates, Ints
@@ -36,6 +36,8 @@ def entering(old: pl.DataFrame, tape: pl.DataFrame, events: Events, period: Peri
     loans = old.with_columns(balance=pl.col(Balance.PRINCIPAL.value).fill_null(0), undrawn=COMMITTED)
     loans = corrected(loans, events.carried, period).select(*LOAN_SCHEMA, *STATE_SCHEMA, *covariates_in(old))
     on, price = same_date(period.previous_close or as_of, old.height), np.zeros(old.height, dtype=np.int64)
+    # Only a payment can show how a flat-rate loan's payments are split.
+    loans = loans.with_columns(pl.col("flat_split").fill_null(tape["flat_split"]))
     unseen = ~given(loans, "loan_id")
     redrawn = (events.live | unseen) & ~(events.running | events.cancelled | events.taken_on)
     if events.taken_on.any():
@@ -49,7 +51,7 @@ def entering(old: pl.DataFrame, tape: pl.DataFrame, events: Events, period: Peri
         on = np.where(new, tape.select(ACQUIRED_ON).to_series().to_numpy(), on)
     if events.originated.any():
         rows = _as_disbursed(tape, events).filter(events.originated)
-        loans = replaced(loans, events.originated, as_first_lent(with_history(rows, as_of, policy)))
+        loans = replaced(loans, events.originated, as_first_lent(with_history(rows, as_of, policy), policy))
     if events.bought.any():
         rows, price[events.bought] = _bought(tape, events, on, as_of, policy)
         loans = replaced(loans, events.bought, rows)

@@ -13,10 +13,11 @@ from ledger.close.activity import Activity
 from ledger.close.changes import DAY_COUNT_TOLERANCE
 from ledger.close.effective_rate import modified_adjustment
 from ledger.close.look_alikes import BEGUN, ENDED
+from ledger.close.remembered import share_ratio
 from ledger.close.scheduled import in_arrears
 from ledger.close.state import State
 from ledger.core.accounts import Balance
-from ledger.core.columns import FINISHED, REVOLVING
+from ledger.core.columns import AT_FLAT_RATE, FINISHED, REVOLVING
 from ledger.core.stage import Stage
 from ledger.findings import Code, rows_of
 from ledger.format.transactions import Kind
@@ -53,11 +54,15 @@ def flagged_loans(state: State, activity: Activity) -> Flagged:
         rules.append((Code.REINSTATED, np.maximum(events.restored, events.returns.principal)))
     ids = pl.DataFrame([activity.tape["line"], activity.tape["loan_id"].fill_null(activity.old["loan_id"])])
     loans = {
-        code: rows_of(ids.with_columns(amount=amount).filter(amount != 0), amount=pl.col("amount"))
+        code: rows_of(
+            ids.with_columns(amount=state.translated(amount)).filter(amount != 0), amount=pl.col("amount")
+        )
         for code, amount in rules
         if amount.any()
     }
-    return Flagged(loans, _paid_off_early(activity), activity.tape.select(BEGUN).filter(_begun(activity)))
+    return Flagged(
+        loans, _paid_off_early(state, activity), activity.tape.select(BEGUN).filter(_begun(activity))
+    )
 
 
 def _on_any_evidence(state: State, activity: Activity) -> Iterator[Rule]:
@@ -66,6 +71,8 @@ def _on_any_evidence(state: State, activity: Activity) -> Iterator[Rule]:
     yield Code.ALLOWANCE_CAPPED, state.beyond_cap * events.live
     yield Code.INTEREST_OFF_TERMS, activity.paid.off_terms
     yield Code.LOOKS_MODIFIED, _if_modified(activity)
+    moved = np.abs(share_ratio(old, activity.tape) - 1) * activity.opening_principal
+    yield Code.SHARE_CHANGED, np.ceil(moved).astype(np.int64) * events.carried
     unpriced = events.sold & activity.sale_price.is_null().to_numpy()
     yield Code.SALE_WITHOUT_PRICE, np.maximum(events.sold_principal, 1) * unpriced
     if (recovering := events.recoveries.rise > 0).any():
@@ -155,6 +162,8 @@ def _on_payments(activity: Activity) -> Iterator[Rule]:
     long = _LONG_ARREARS * np.abs(due.period_interest)
     unsure = unshown & activity.late & (catching_up | (events.before_exit < owed) | (paid.unpaid > long))
     yield Code.UNPAID_INTEREST, np.maximum(paid.unpaid - overdue, np.sign(paid.unpaid)).clip(0) * unsure
+    paid_off = unstated & events.ended & ~(events.lost | events.sold) & (due.balance > 0)
+    yield Code.FLAT_RATE_PAYOFF, np.abs(due.period_interest) * (paid_off & flags(before, AT_FLAT_RATE))
     cured = unstated & ~activity.late & (overdue > 0) & (paid.on_schedule > long)
     yield Code.ARREARS_CLEARED, paid.on_schedule * cured
     principal_due = owed - due.balance > DAY_COUNT_TOLERANCE * due.period_interest
@@ -251,13 +260,13 @@ def _paid_with_new_terms(activity: Activity) -> Ints:
     return np.where(unexplained | ended, np.maximum(activity.opening_principal - owed, 1), 0)
 
 
-def _paid_off_early(activity: Activity) -> pl.DataFrame:
+def _paid_off_early(state: State, activity: Activity) -> pl.DataFrame:
     events, old, loans = activity.events, activity.old, activity.loans
     repaid = events.carried & events.ended & ~(events.lost | events.sold | events.cancelled)
     early = repaid & ((activity.due.balance > 0) | (activity.due.interest_due > 0) | in_arrears(loans))
     released = ints(old, Balance.ALLOWANCE.value) + np.abs(ints(old, Balance.VALUE_ADJUSTMENT.value))
     return (
-        loans.with_columns(activity.tape["line"], old["borrower_id"], amount=released)
+        loans.with_columns(activity.tape["line"], old["borrower_id"], amount=state.translated(released))
         .filter(early)
         .select(ENDED)
     )

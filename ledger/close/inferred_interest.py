@@ -10,10 +10,10 @@ from ledger.close.collected import PERIODS_IN_ADVANCE, Collected, Evidence
 from ledger.close.scheduled import ROUNDING_PER_PAYMENT, in_arrears
 from ledger.core.columns import REVOLVING
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import current_interest
 from ledger.measurement.frames import differs, flags, floats, given, ints
 from ledger.measurement.loan_state import accrued_beyond_period
 from ledger.measurement.period import Period
-from ledger.measurement.portfolio import current_interest
 from ledger.measurement.rounding import to_minor
 from ledger.measurement.staging import default_signs
 from valuation.arrays import Bools, Dates, Ints, ratio

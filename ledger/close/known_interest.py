@@ -9,8 +9,8 @@ from ledger.close.transactions import Transactions
 from ledger.core.columns import REVOLVING
 from ledger.core.stage import Stage
 from ledger.format.transactions import Kind
+from ledger.measurement.contracts import current_interest, loans_of
 from ledger.measurement.frames import flags, given, ints
-from ledger.measurement.portfolio import current_interest, loans_of
 from ledger.measurement.rounding import to_minor
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.contracts.loans import Loans
@@ -99,6 +99,10 @@ def _earned(seen: Evidence, transactions: Transactions, chosen: Bools) -> tuple[
     def up_to(day: Dates) -> Ints:
         """On the closing balance throughout, less on each change for the days before it."""
         interest = (events.balance + events.sold_principal)[chosen] * per_unit(every, day)
+        if new.flat is not None or old.flat is not None:
+            middle = np.minimum(day, split)
+            interest += old.flat_interest(old.now, old.grid.position(middle))
+            interest += new.flat_interest(new.grid.position(middle), new.grid.position(day))
         changed_on = np.clip(moves.date, since[places], day[places])
         np.subtract.at(interest, places, moves.to_principal * per_unit(places, changed_on))
         amounts = np.zeros(len(chosen), dtype=np.int64)
@@ -109,4 +113,4 @@ def _earned(seen: Evidence, transactions: Transactions, chosen: Bools) -> tuple[
 
 
 def _between(loans: Loans, start: Dates, end: Dates) -> Floats:
-    return loans.period_rate * (loans.grid.position(end) - loans.grid.position(start))
+    return loans.interest_on_one(loans.grid.position(start), loans.grid.position(end))

@@ -7,16 +7,16 @@ from ledger.close.scheduled import ROUNDING_PER_PAYMENT
 from ledger.core.columns import TERM_FIELDS
 from ledger.core.stage import Stage
 from ledger.findings import rows_of
+from ledger.measurement.contracts import loans_of, same_date
 from ledger.measurement.frames import dates, ints
 from ledger.measurement.period import Period
-from ledger.measurement.portfolio import loans_of, same_date
 from ledger.measurement.rounding import to_minor
 from valuation.contracts.accrual import accrued_interest, roll
 
 # What a chunk tells of each loan that was paid off, as it stood at the last close, and of each that is new.
 ENDED = (
     *("line", "loan_id", "amount", "balance", "booked_stage", "borrower_id"),
-    *("accrues_from", "overdue_interest", "interest_offset", *TERM_FIELDS),
+    *("accrues_from", "overdue_interest", "interest_offset", "exchange_rate", *TERM_FIELDS),
 )
 BEGUN = ("line", "loan_id", "principal", "rate", "start_date", "borrower_id")
 
@@ -58,7 +58,7 @@ def _payoffs(loans: pl.DataFrame, period: Period) -> pl.DataFrame:
     then = loans_of(loans, dates(loans, "day"), period.policy)
     rolled, offset = roll(contracts, then.now), ints(loans, "interest_offset")
     per_unit = accrued_interest(then) / np.maximum(then.balance, 1)
-    earned = contracts.balance * contracts.period_rate * (then.now - contracts.now)
+    earned = contracts.interest(contracts.now, then.now)
     unpaid = ints(loans, "overdue_interest") + offset + accrued_interest(contracts) + earned
     paying = rolled.balance * (1 + per_unit) + offset * (rolled.payments == 0)
     amounts = (contracts.balance, contracts.balance + unpaid, rolled.balance, paying)

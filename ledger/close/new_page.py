@@ -9,8 +9,8 @@ from ledger.close.scheduled import in_arrears
 from ledger.close.state import State
 from ledger.core.columns import covariates_in
 from ledger.format.page import ENDING_SCHEMA, PAGE_SCHEMA, RENUMBERED, STATE_SCHEMA
+from ledger.measurement.contracts import current_interest
 from ledger.measurement.frames import emptied, ints, scattered
-from ledger.measurement.portfolio import current_interest
 from valuation.arrays import Ints
 
 # Most loans have none of these, and a column that is empty throughout is not stored.

@@ -1,18 +1,18 @@
 """New payment dates move the start of the period, but must neither repeat nor drop interest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import loans_of
 from ledger.measurement.frames import differs, ints
-from ledger.measurement.portfolio import loans_of
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from valuation.arrays import Bools, Dates, Ints
 
-DATE_FIELDS = ("start_date", "term", "maturity_date", "first_payment_date", "frequency")
+DATE_FIELDS = ("start_date", "term", "number_of_payments", "maturity_date", "first_payment_date", "frequency")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ def redated(
         settled, starts = old.grid.date_at(settled_at), new.grid.date_at(new.period_start)
         reaching_back = np.where(starts < settled, settled, np.datetime64("NaT"))
         accrues_from.scatter(rows[regular], pl.Series(reaching_back[regular]))
-        passed_over = np.maximum(old.grid.position(starts) - settled_at, 0) * regular
-        interest_due[rows] = to_minor(np.minimum(old.balance, new.balance) * old.period_rate * passed_over)
+        owed = replace(old, balance=np.minimum(old.balance, new.balance))
+        passed_over = owed.interest(settled_at, np.maximum(old.grid.position(starts), settled_at))
+        interest_due[rows] = to_minor(passed_over * regular)
     return Redated(changed, accrues_from, interest_due, rolled_over)

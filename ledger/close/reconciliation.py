@@ -4,12 +4,14 @@ import numpy as np
 import polars as pl
 
 from ledger.close.activity import Activity
+from ledger.close.remembered import share_ratio
 from ledger.core.accounts import Balance
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.findings import Code
 from ledger.format.transactions import Kind
 from ledger.measurement.frames import given, ints
+from ledger.measurement.rounding import to_minor
 
 
 def reconcile(activity: Activity, source: Source) -> None:
@@ -18,6 +20,10 @@ def reconcile(activity: Activity, source: Source) -> None:
         return
     opening = ints(old, Balance.PRINCIPAL.value) - ints(old, Balance.CREDIT_BALANCES.value)
     opening = opening + events.returns.principal * events.returns.sold
+    # Our share of each amount is rounded on its own.
+    shared, change = given(tape, "our_share") | given(old, "our_share"), share_ratio(old, tape)
+    rounding = (np.bincount(transactions.place, minlength=old.height) + 1 + change) * shared
+    opening = np.where(events.carried, to_minor(opening * change), opening)
     # A purchase may be among the transactions, as a disbursement of the principal that was bought.
     first_day = transactions.where(transactions.date <= activity.entering.on[transactions.place])
     listed = first_day.of_kind(Kind.DISBURSEMENT).total(Kind.DISBURSEMENT) != 0
@@ -41,13 +47,16 @@ def reconcile(activity: Activity, source: Source) -> None:
         *map(money, (pl.col("opening"), pl.col("moved"), computed, pl.col("closing"))),
         money(pl.col("closing") - computed),
     )
-    wrong = (opening + moved != closing) & ~events.taken_on
+    wrong = (np.abs(opening + moved - closing) > rounding) & ~events.taken_on
     problems.add_rows(source.name, loans.filter(wrong), source.header("balance"), apart)
     other = pl.format(
         "loan {} has a price of {}, but its sale brought {}.", "loan_id", money("price"), money("received")
     )
     problems.add_rows(
-        source.name, loans.filter(mispriced & (received != events.sold_principal)), "sale_price", other
+        source.name,
+        loans.filter(mispriced & (np.abs(received - events.sold_principal) > rounding)),
+        "sale_price",
+        other,
     )
     other = pl.format("loan {} has a sale of {}, but its status is not sold.", "loan_id", money("received"))
     problems.add_rows(source.name, loans.filter(unsold), source.header("status"), other)

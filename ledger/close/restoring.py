@@ -9,9 +9,9 @@ from ledger.close.events import Events
 from ledger.core.accounts import Balance
 from ledger.core.columns import HAS_TERMS, TERM_FIELDS
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import current_interest, loans_of
 from ledger.measurement.frames import dates, emptied, flags, floats, given, ints, overlaid
 from ledger.measurement.methods import earns_on_net_amount
-from ledger.measurement.portfolio import current_interest, loans_of
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from valuation.arrays import Bools, Dates, Floats, Ints, ratio
@@ -39,13 +39,12 @@ def restored(
         to_minor(ints(old, name) * share) for name in ("interest_written_off", "adjustment_written_off")
     )
     interest = np.where(returned & (balance == returns.principal), returns.interest, interest)
-    years = _years_written_off(loans, (events.restored > 0) & ~returned, on, policy)
-    rate = floats(loans, "rate")
+    by_contract, effective = _earned_meanwhile(loans, (events.restored > 0) & ~returned, on, policy)
     back = Restored(
         interest * (events.restored > 0),
         adjustment,
-        to_minor(events.restored * rate * years),
-        to_minor((events.restored + interest + adjustment) * (rate + floats(loans, "eir_spread")) * years),
+        to_minor(events.restored * by_contract),
+        to_minor((events.restored + interest + adjustment) * effective),
     )
     owed = ints(old, Balance.ACCRUED_INTEREST.value) + ints(old, "suspended_interest")
     owed = owed + interest + back.contract_interest
@@ -82,9 +81,14 @@ def restored(
     return loans, back
 
 
-def _years_written_off(loans: pl.DataFrame, chosen: Bools, on: Dates, policy: Policy) -> Floats:
-    years = np.zeros(loans.height)
+def _earned_meanwhile(loans: pl.DataFrame, chosen: Bools, on: Dates, policy: Policy) -> tuple[Floats, Floats]:
+    """On 1 since the write-off: by the contract, and at the effective rate."""
+    by_contract, effective = np.zeros((2, loans.height))
     if (chosen := chosen & given(loans, "written_off_on")).any():
         contracts = loans_of(loans.filter(chosen), dates(loans, "written_off_on")[chosen], policy)
-        years[chosen] = (contracts.grid.position(on[chosen]) - contracts.now) * contracts.period_years
-    return years
+        span = contracts.now, contracts.grid.position(on[chosen])
+        by_contract[chosen] = contracts.interest_on_one(*span)
+        effective[chosen] = (contracts.rate + floats(loans, "eir_spread")[chosen]) * contracts.year_fraction(
+            *span
+        )
+    return by_contract, effective

@@ -9,9 +9,9 @@ import polars as pl
 from ledger.close.transactions import Transactions
 from ledger.core.columns import HAS_TERMS, IN_ARREARS, LIVE, OWED, REVOLVING
 from ledger.format.transactions import Kind
+from ledger.measurement.contracts import loans_of, same_date
 from ledger.measurement.frames import dates, flags, ints
 from ledger.measurement.period import Period
-from ledger.measurement.portfolio import loans_of, same_date
 from ledger.measurement.staging import WRITTEN_OFF
 from valuation.arrays import Bools, Ints
 from valuation.contracts.accrual import roll

@@ -7,12 +7,19 @@ import polars as pl
 
 from ledger.core.columns import IN_ARREARS, OWED
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import loans_of
 from ledger.measurement.frames import flags, ints
 from ledger.measurement.period import Policies
-from ledger.measurement.portfolio import loans_of
 from ledger.measurement.rounding import to_minor
 from valuation.arrays import Bools, Dates, Floats, Ints
-from valuation.contracts.accrual import accrued_interest, roll, roll_or_stand_still, simple_interest_due
+from valuation.contracts.accrual import (
+    accrual_on_one,
+    accrued_interest,
+    flat_accrual,
+    roll,
+    roll_or_stand_still,
+    simple_interest_due,
+)
 from valuation.contracts.loans import Loans
 
 # A lender rounds both the instalment and its interest, so each payment can differ by this many minor units.
@@ -62,8 +69,9 @@ def scheduled(
         )
         balance[group] = np.where(on_schedule, actual, rolled.balance)
         owed_throughout = replace(contracts, balance=np.minimum(actual, contracts.balance))
-        past_maturity = np.maximum(until - contracts.maturity, 0) * ~(stalled | rolled_over[group])
-        due = rolled.interest_due + owed_throughout.balance * contracts.period_rate * past_maturity
+        due = rolled.interest_due
+        if (overrun := (until > contracts.maturity) & ~(stalled | rolled_over[group])).any():
+            due = due + owed_throughout.interest(np.minimum(contracts.maturity, until), until) * overrun
         # Principal that was never repaid goes on earning, however far apart the closes are.
         if (missed := late[group] & (rolled.payments > 1) & ~on_schedule & ~contracts.planned).any():
             due = np.where(missed, np.maximum(due, simple_interest_due(owed_throughout, until)), due)
@@ -71,13 +79,12 @@ def scheduled(
         interest_due[group] = to_minor(due) + billed
         offset[group] -= billed
 
-        per_unit = accrued_interest(replace(contracts, balance=np.ones(len(contracts)), now=until))
-        on_prepaid[group] = to_minor(np.maximum(balance[group] - actual, 0) * per_unit)
-        before[group], after[group] = (
-            to_minor(accrued_interest(contracts)),
-            to_minor(balance[group] * per_unit),
-        )
-        period_interest[group] = to_minor(contracts.balance * contracts.period_rate)
+        then = replace(contracts, now=until)
+        per_unit, flat = accrual_on_one(then), flat_accrual(then) * (balance[group] > 0)
+        on_prepaid[group] = to_minor(np.maximum(balance[group] - actual, 0) * per_unit + flat * (actual <= 0))
+        before[group] = to_minor(accrued_interest(contracts))
+        after[group] = to_minor(balance[group] * per_unit + flat)
+        period_interest[group] = to_minor(contracts.period_interest)
         overdue = ints(loans, "overdue_principal")[group]
         not_due[group] = _not_due(contracts, until, overdue, stalled, balance[group])
         added[group] = to_minor(rolled.capitalised)

@@ -8,10 +8,20 @@ import polars as pl
 
 from ledger.close.activity import Activity
 from ledger.core.accounts import Balance
+from ledger.format.currencies import is_multi_currency, to_book
 from ledger.measurement.frames import flags, ints
 from ledger.measurement.methods import earns_on_net_amount
 from ledger.measurement.period import Policies
-from valuation.arrays import Bools, Ints
+from ledger.measurement.rounding import to_minor
+from valuation.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Translation:
+    """A state's amounts are in each loan's own currency, and entries are in the book's."""
+
+    rate: Floats
+    balances: Mapping[Balance, Ints]  # in the book's currency, as posted
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,11 @@ class State:
     fees: Ints  # received in this close, less those refunded
     sale_proceeds: Ints
     unstaged: pl.DataFrame  # `loans` just before staging, so that a new policy can stage them afresh
+    translation: Translation | None  # if any loan is in a foreign currency
+
+    def translated(self, amounts: Ints) -> Ints:
+        """From each loan's own currency to the book's."""
+        return amounts if self.translation is None else to_minor(amounts * self.translation.rate)
 
 
 def opening_state(activity: Activity) -> State:
@@ -69,7 +84,15 @@ def opening_state(activity: Activity) -> State:
         fees=nothing,
         corrected=nothing,
         unstaged=loans,
+        translation=_translation(stored, activity.tape),
     )
+
+
+def _translation(stored: pl.DataFrame, tape: pl.DataFrame) -> Translation | None:
+    if not (is_multi_currency(stored) or is_multi_currency(tape)):
+        return None
+    balances = {balance: to_minor(ints(stored, balance.value) * to_book(stored)) for balance in Balance}
+    return Translation(to_book(tape), balances)
 
 
 def segment_places(loans: pl.DataFrame, segments: pl.Enum) -> Ints:

@@ -1,18 +1,21 @@
 """A close as tasks, one for each chunk of loans, which need no database and can run anywhere."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
+from ledger.close.borrowers import own_stages
 from ledger.close.chunk import Chunk, ClosedChunk, close_chunk
 from ledger.close.continuation import OldPages, continuations_of
 from ledger.core.errors import BadInput, Problems, Refused
 from ledger.findings import Finding
 from ledger.measurement.period import Period
+from ledger.measurement.staging import with_borrower_stages
 from ledger.store.pages import decode_pages, encode_pages, on_pages, page_of
 from ledger.tape import Tape
 from ledger.version import VERSION
@@ -21,6 +24,8 @@ from ledger.version import VERSION
 CHUNK_LOANS = 65_536
 # Finished loans have no rows on the tape, but they too take memory.
 _MOST_PAGES = 16
+
+_Done = TypeVar("_Done")
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,10 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Result:
-    """The pages to store and what closing them gave, or else the problems of their rows."""
+class Rejected:
+    """The problems of a chunk's rows."""
 
-    pages: dict[int, bytes]
-    closed: ClosedChunk | None
-    problems: Sequence[Finding] = ()
+    problems: Sequence[Finding]
 
 
 def tasks_of(
@@ -81,18 +84,22 @@ def _chunks(rows_on_page: dict[int, int], size: int) -> Iterator[list[int]]:
     yield pages
 
 
-def run(task: Task) -> Result:
+def _attempt(work: Callable[[Chunk], _Done], task: Task) -> _Done | Rejected:
     if task.version != VERSION:
         raise Refused(
             f"A worker has Lossbook {VERSION}, but the close has {task.version}. Nothing was posted."
         )
     try:
-        closed = close_chunk(replace(task.chunk, old=decode_pages(task.old)))
+        return work(replace(task.chunk, old=decode_pages(task.old)))
     except BadInput as error:
         if not error.problems.height:
             raise
-        return Result({}, None, task.chunk.source.located(error.findings))
-    return Result(encode_pages(closed.loans), replace(closed, loans=closed.loans.clear()))
+        return Rejected(error.findings)
+
+
+def _closed(chunk: Chunk) -> tuple[dict[int, bytes], ClosedChunk]:
+    closed = close_chunk(chunk)
+    return encode_pages(closed.loans), replace(closed, loans=closed.loans.clear())
 
 
 @dataclass(frozen=True)
@@ -103,21 +110,32 @@ class Runner:
     ahead: int
     chunk_size: int
 
-    def closed_chunks(self, tasks: Iterable[Task]) -> Iterator[tuple[dict[int, bytes], ClosedChunk]]:
-        """Each chunk with its pages. After a chunk with problems, the rest are closed only to find theirs."""
+    def closed_chunks(
+        self, old: OldPages, tape: Tape, keys: pl.Series, transactions: pl.DataFrame | None, period: Period
+    ) -> Iterator[tuple[dict[int, bytes], ClosedChunk]]:
+        """Each chunk with its pages."""
+        if period.policy.staging.by_borrower and "borrower_id" in tape.rows:
+            tasks = tasks_of(old, tape, keys, transactions, period, self.chunk_size)
+            own = pl.concat(self._done(own_stages, tasks))
+            tape = replace(tape, rows=with_borrower_stages(tape.rows, own))
+        return self._done(_closed, tasks_of(old, tape, keys, transactions, period, self.chunk_size))
+
+    def _done(self, work: Callable[[Chunk], _Done], tasks: Iterable[Task]) -> Iterator[_Done]:
+        """After a chunk with problems, the rest are run only to find theirs."""
         problems = Problems()
-        for result in self._results(tasks):
-            problems.extend(result.problems)
-            if result.closed is not None and not problems:
-                yield result.pages, result.closed
+        for result in self._results(work, tasks):
+            if isinstance(result, Rejected):
+                problems.extend(result.problems)
+            elif not problems:
+                yield result
         problems.raise_if_any("Nothing was posted.")
 
-    def _results(self, tasks: Iterable[Task]) -> Iterator[Result]:
+    def _results(self, work: Callable[[Chunk], _Done], tasks: Iterable[Task]) -> Iterator[_Done | Rejected]:
         """In the order of the tasks, whichever finishes first."""
-        pending: deque[Future[Result]] = deque()
+        pending: deque[Future[_Done | Rejected]] = deque()
         try:
             for task in tasks:
-                pending.append(self.executor.submit(run, task))
+                pending.append(self.executor.submit(_attempt, work, task))
                 if len(pending) > self.ahead:
                     yield pending.popleft().result()
             while pending:

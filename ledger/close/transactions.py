@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ledger.format.transactions import Kind
+from ledger.measurement.rounding import to_minor
 from valuation.arrays import Bools, Dates, Ints
 
 _ADDING = (Kind.DISBURSEMENT, Kind.CAPITALISATION)
@@ -36,6 +37,12 @@ class Transactions:
         place = np.searchsorted(keys, rows["loan"].to_numpy())
         kind = rows["kind"].to_numpy().astype(np.int64)
         return cls(len(keys), place, rows["date"].to_numpy(), kind, rows["amount"].to_numpy())
+
+    def our_part(self, shares: pl.Series) -> "Transactions":
+        """Transactions, like the tape, are for the whole of a loan."""
+        if not shares.count():
+            return self
+        return replace(self, amount=to_minor(self.amount * shares.fill_null(1).to_numpy()[self.place]))
 
     def where(self, chosen: Bools) -> "Transactions":
         if chosen.all():

@@ -114,6 +114,11 @@ MESSAGES = {
         "The price gives an effective rate below 0 or above 100% a year. "
         "Check purchase_price, credit_impaired and recovery_date"
     ),
+    Code.SHARE_CHANGED: "Our share has changed, and the difference is taken as bought or sold at par",
+    Code.FLAT_RATE_PAYOFF: (
+        "At a flat rate, and repaid early. It is taken to have paid no interest for the rest of its term. "
+        "Give interest_paid"
+    ),
     Code.ALLOWANCE_CAPPED: "The allowance was cut to the gross carrying amount, so the loan is carried at 0",
 }
 

@@ -40,6 +40,7 @@ class Account(IntEnum):
     DERECOGNITION = 27
     DEFERRED_FEES = 28
     RENUMBERING = 29
+    EXCHANGE_DIFFERENCES = 30
 
     @property
     def key(self) -> str:
@@ -100,6 +101,9 @@ STANDARD_CHART = {
     Account.DERECOGNITION: ChartLine(
         "lossbook.derecognition", "lossbook.4500", "Gains and losses on derecognition", "revenue"
     ),
+    Account.EXCHANGE_DIFFERENCES: ChartLine(
+        "lossbook.exchange_differences", "lossbook.4600", "Exchange differences", "revenue"
+    ),
     Account.LOAN_LOSS_PROVISION: ChartLine("loan_loss_provision", "5000", "Loan Loss Provision", "expense"),
     Account.TIME_EFFECT: ChartLine("time_effect", "5100", "Expenses (time effect)", "expense"),
     Account.REVALUATION: ChartLine("revaluation", "5200", "Revaluation", "expense"),
@@ -155,6 +159,7 @@ class Movement(IntEnum):
     MODIFICATION = 18
     SALE = 19
     CANCELLATION = 20
+    EXCHANGE = 21
 
     @property
     def key(self) -> str:

@@ -1,6 +1,7 @@
 """The columns of a loan tape."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -19,7 +20,33 @@ from ledger.core.fields import (
 from ledger.core.stage import Stage
 
 LONGEST_TERM_MONTHS = 1200
-PERIOD_MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+MOST_PAYMENTS = 36_600
+
+
+class Frequency(NamedTuple):
+    """A period is so many months, or else so many days."""
+
+    years: float
+    months: int = 0
+    days: int = 0
+
+    @property
+    def offset(self) -> str:
+        return f"{self.months}mo" if self.months else f"{self.days}d"
+
+
+FREQUENCIES = {
+    "monthly": Frequency(1 / 12, months=1),
+    "quarterly": Frequency(1 / 4, months=3),
+    "semiannual": Frequency(1 / 2, months=6),
+    "annual": Frequency(1, months=12),
+    "daily": Frequency(1 / 365, days=1),
+    "weekly": Frequency(1 / 52, days=7),
+    "fortnightly": Frequency(1 / 26, days=14),
+}
+AT_MATURITY = "at_maturity"  # one period, as long as the term
+DAY_COUNT_NAMES = ("30/360", "30E/360", "ACT/360", "ACT/365", "ACT/ACT")
+FLAT_SPLITS = ("straight_line", "effective", "rule_of_78")
 
 
 def _added(**fields: Field) -> dict[str, Field]:
@@ -36,12 +63,20 @@ TERM_FIELDS = {
     "maturity_date": DATE,
     "first_payment_date": DATE,
     "repayment": Field(Holds.TEXT, choices=("annuity", "linear", "bullet", "revolving")),
-    "frequency": Field(Holds.TEXT, choices=tuple(PERIOD_MONTHS)),
+    "frequency": Field(Holds.TEXT, choices=(*FREQUENCIES, AT_MATURITY)),
     "instalment": AMOUNT,
     "fee": SIGNED_AMOUNT,
     "eir": INTEREST_RATE,
     "undrawn": AMOUNT,
-    **_added(capitalising=FLAG),
+    **_added(
+        capitalising=FLAG,
+        day_count=Field(Holds.TEXT, choices=DAY_COUNT_NAMES),
+        interest_method=Field(Holds.TEXT, choices=("declining", "flat")),
+        flat_split=Field(Holds.TEXT, choices=FLAT_SPLITS),
+        number_of_payments=Field(Holds.COUNT, lowest=1, highest=MOST_PAYMENTS),
+        interest_only_until=DATE,
+        our_share=PROBABILITY,
+    ),
 }
 
 # These say what happened to a loan, or how to read a change in it.
@@ -74,6 +109,15 @@ RISK_FIELDS = {
     "status": Field(Holds.TEXT, choices=("performing", "defaulted", *ENDINGS)),
     "past_recovery": PROBABILITY,
     **_added(modified_on=DATE, forborne=FLAG, cancellable=FLAG, recovery_date=DATE),
+    **_added(specific_allowance=AMOUNT, collateral_type=TEXT, collateral_dependent=FLAG),
+}
+# Loans may share a collateral. Each one's part of its value is `collateral_cover`.
+COLLATERAL_FIELDS = _added(collateral_id=TEXT, collateral_value=AMOUNT, collateral_currency=TEXT)
+# Worked out from the whole tape before it is cut into chunks. A change in one is a `credit_risk` movement.
+SHARED_RISK_SCHEMA: dict[str, pl.DataType] = {
+    "collateral_cover": pl.Int64(),
+    "borrower_stage": pl.Int64(),  # the worst of the borrower's loans, if it is worse than this one's own
+    "borrower_cause": pl.String(),  # the id of that loan
 }
 
 CAPITAL_FIELDS = {
@@ -98,6 +142,7 @@ TAPE_FIELDS = {
     **RISK_FIELDS,
     **CAPITAL_FIELDS,
     **EVENT_FIELDS,
+    **COLLATERAL_FIELDS,
 }
 
 _COVARIATE = "covariate."
@@ -122,7 +167,13 @@ def completed(frame: pl.DataFrame, schema: dict[str, pl.DataType]) -> pl.DataFra
 
 LOAN_SCHEMA = {
     "line": pl.Int64(),
-    **{name: field.dtype for name, field in TAPE_FIELDS.items() if name not in ("as_of", "currency")},
+    **{
+        name: field.dtype for name, field in TAPE_FIELDS.items() if name != "as_of"
+    },  # no `currency` is the book's
+    **SHARED_RISK_SCHEMA,
+    # The book's currency for one of the loan's. It moves to `to_book` while the amounts are untranslated.
+    "exchange_rate": pl.Float64(),
+    "to_book": pl.Float64(),
 }
 
 
@@ -140,5 +191,28 @@ _DEFAULT_FLAGGED = (pl.col("stage") == Stage.DEFAULTED) | (
 # A loan flagged as in default may still be paying, but only its days past due can show that.
 IN_ARREARS = (pl.col("status") == "defaulted") | (pl.col("days_past_due") > 0).fill_null(_DEFAULT_FLAGGED)
 REVOLVING = pl.col("repayment").eq_missing("revolving")
-HAS_END = (pl.col("term") > 0).fill_null(False) | pl.col("maturity_date").is_not_null()
+HAS_END = (pl.col("term") > 0).fill_null(False) | pl.any_horizontal(
+    pl.col("maturity_date", "number_of_payments").is_not_null()
+)
+PAYS_AT_MATURITY = pl.col("frequency").eq_missing(AT_MATURITY)
+IN_ADVANCE = (pl.col("first_payment_date") == pl.col("start_date")).fill_null(False)
+# With nothing repaid before the end, a flat rate is a rate on the balance.
+AT_FLAT_RATE = (
+    pl.col("interest_method").eq_missing("flat")
+    & pl.col("repayment").ne_missing("bullet")
+    & ~PAYS_AT_MATURITY
+)
+# Of a payment period. Empty for a loan that pays at maturity.
+PERIOD_YEARS = (
+    pl.col("frequency")
+    .fill_null("monthly")
+    .replace_strict(
+        {name: one.years for name, one in FREQUENCIES.items()}, default=None, return_dtype=pl.Float64
+    )
+)
+PERIOD_OFFSET = (
+    pl.col("frequency")
+    .fill_null("monthly")
+    .replace_strict({name: one.offset for name, one in FREQUENCIES.items()}, default=None)
+)
 HAS_TERMS = pl.all_horizontal(pl.col("principal", "rate", "start_date").is_not_null()) & (HAS_END | REVOLVING)

@@ -64,6 +64,14 @@ class TransactionFacts:
 
 
 @dataclass(frozen=True)
+class CurrencyFacts:
+    """Keys of documents about the entries of foreign-currency loans."""
+
+    totals: str  # their sums by currency
+    own_amounts: Mapping[str, str]  # by the number of a page, each one's amount in the loan's currency
+
+
+@dataclass(frozen=True)
 class Figures:
     """Counts and sums over the loans of a chunk, or of a whole close. Amounts are in minor units."""
 
@@ -181,6 +189,7 @@ class CloseFacts:
     rules_version: int = 1  # of the measurement rules; release 1.0 did not record it
     transactions: TransactionFacts | None = None
     exceptions: str | None = None  # the key of a document, with a row for each warning and loan
+    currencies: CurrencyFacts | None = None
 
 
 @dataclass(frozen=True)
@@ -201,6 +210,9 @@ class Facts:
         if close := self.close:
             cited += close.transactions.parts.values() if close.transactions else ()
             cited += [close.exceptions] if close.exceptions else ()
+            cited += (
+                [close.currencies.totals, *close.currencies.own_amounts.values()] if close.currencies else ()
+            )
         return cited
 
     def to_json(self) -> str:
@@ -229,6 +241,7 @@ def _close(stored: dict[str, Any]) -> CloseFacts:
         "figures": Figures.from_flat(stored["figures"]),
         "fund": _fund(stored["fund"]) if "fund" in stored else None,
         "transactions": TransactionFacts(**stored["transactions"]) if "transactions" in stored else None,
+        "currencies": CurrencyFacts(**stored["currencies"]) if "currencies" in stored else None,
     }
     return CloseFacts(
         **{one.name: stored[one.name] for one in fields(CloseFacts) if one.name in stored} | typed

@@ -44,6 +44,7 @@ ENDING_SCHEMA: dict[str, pl.DataType] = {
     "ended_cash": pl.Int64(),  # the price of a sale, or the interest that came with a payoff
 }
 RENUMBERED = "renumbered"
+OWN = "own."  # before the name of an amount: the same in the loan's own currency
 RUNNING_TOTALS = ("interest_paid", "written_off", "recovered", "interest_waived")
 # The tape's running totals, as far as they have been booked.
 TOTALS_SCHEMA: dict[str, pl.DataType] = {

@@ -9,21 +9,22 @@ from ledger.core.accounts import Balance
 from ledger.core.columns import COMMITTED, HAS_TERMS, IN_ARREARS, OWED, REVOLVING, completed
 from ledger.core.stage import Stage
 from ledger.format.page import STATE_SCHEMA
+from ledger.measurement.contracts import current_interest, less_payments_in_advance, nominal_rates, same_date
 from ledger.measurement.frames import flags, floats, ints, scattered
 from ledger.measurement.methods.amortised_cost import deferring
-from ledger.measurement.portfolio import Portfolio, current_interest, same_date
+from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
 from ledger.measurement.staging import staged, weighted_pds
 from ledger.policy import Policy
 from valuation.arrays import Ints, ratio
 
 
-def as_first_lent(loans: pl.DataFrame) -> pl.DataFrame:
+def as_first_lent(loans: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """Tape rows as they would have read on each loan's start date."""
     # `principal` may be a limit. Of such a loan, only what is known to have been drawn was lent.
     drawn = pl.min_horizontal("principal", OWED + pl.col("written_off").fill_null(0))
     not_undrawn = pl.max_horizontal(drawn, pl.col("principal") - COMMITTED)
-    return completed(loans, STATE_SCHEMA).with_columns(
+    lent = completed(loans, STATE_SCHEMA).with_columns(
         balance=pl.when(REVOLVING).then(drawn).otherwise(not_undrawn),
         undrawn=COMMITTED,
         accrued_interest=pl.lit(None, pl.Int64),
@@ -35,7 +36,10 @@ def as_first_lent(loans: pl.DataFrame) -> pl.DataFrame:
         stage=pl.lit(None, pl.Int64),
         status=pl.lit(None, pl.String),
         booked_stage=pl.lit(Stage.PERFORMING, pl.Int64),
+        specific_allowance=pl.lit(None, pl.Int64),
+        collateral_dependent=pl.lit(None, pl.String),
     )
+    return less_payments_in_advance(lent, policy)
 
 
 def on_start_dates(loans: pl.DataFrame, as_of: date, policy: Policy) -> Portfolio:
@@ -57,7 +61,7 @@ def with_history(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFra
 
 
 def risk_at_origination(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
-    first = as_first_lent(loans)
+    first = as_first_lent(loans, policy)
     one_year, lifetime = weighted_pds(on_start_dates(first, as_of, policy))
     return pl.DataFrame({"first_pd": one_year, "first_lifetime_pd": lifetime})
 
@@ -75,12 +79,12 @@ def accrued_beyond_period(
 
 def with_fees(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.DataFrame:
     """A term loan's fee is shared between what is drawn and what is not (IFRS 9.B5.4.2)."""
-    stated = pl.when(~REVOLVING).then(pl.col("eir") - pl.col("rate"))
+    stated = pl.when(~REVOLVING).then(pl.col("eir") - pl.Series(nominal_rates(loans, policy)))
     loans = loans.with_columns(eir_spread=stated.fill_null(0))
     from_fee = flags(loans, HAS_TERMS & stated.is_null() & (pl.col("fee") != 0))
     if not from_fee.any():
         return loans
-    first = on_start_dates(as_first_lent(loans.filter(from_fee)), as_of, policy)
+    first = on_start_dates(as_first_lent(loans.filter(from_fee), policy), as_of, policy)
     fee = ints(first.frame, "fee")
     undrawn = undrawn_share(first.frame, fee)
     terms = deferring(first, (fee - undrawn).astype(np.float64)).with_columns(commitment_fee=undrawn)

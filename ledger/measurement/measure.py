@@ -11,13 +11,20 @@ from ledger.core.accounts import Balance
 from ledger.core.columns import is_set
 from ledger.core.stage import Stage
 from ledger.measurement.frames import flags, floats, given, ints
-from ledger.measurement.methods import credit_impaired, defaulted, loss_rates, method_of
+from ledger.measurement.methods import credit_impaired, defaulted, individual, loss_rates, method_of
 from ledger.measurement.methods.amortised_cost import value_adjustment
 from ledger.measurement.methods.method import Method, Working
 from ledger.measurement.methods.pool import POOL
 from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Bools, Floats, Ints
+from valuation.arrays import Bools, Floats, Ints, ratio
+
+# An individual assessment and a flat rate are of what has been drawn.
+_AS_MODELLED = {
+    "specific_allowance": pl.lit(None, pl.Int64),
+    "collateral_dependent": pl.lit(None, pl.String),
+    "interest_method": pl.lit(None, pl.String),
+}
 
 
 @dataclass(frozen=True)
@@ -102,18 +109,24 @@ def _figures(portfolio: Portfolio) -> _Figures:
     if method_of(portfolio.policy).amortised_cost:
         adjustment = value_adjustment(portfolio)
     rate, in_default = loss_rates.stated_loss_rate(portfolio), portfolio.stage == Stage.DEFAULTED
-    if (modelled := in_default & np.isnan(rate)).any():
+    alone = portfolio.assessed_individually
+    if (stated := ~np.isnan(rate)).any():
+        allowance = np.where(stated, rate * loss_rates.base(portfolio), allowance)
+    if (modelled := in_default & ~stated & ~alone).any():
         loans_in_default = portfolio.where(modelled)
-        rate[modelled] = defaulted.loss_rate(loans_in_default)
-        rate[modelled] += (1 - rate[modelled]) * _lost_to_waiting(loans_in_default)
-    allowance = np.where(in_default | ~np.isnan(rate), rate * np.maximum(portfolio.exposure, 0), allowance)
+        lost = defaulted.loss_rate(loans_in_default)
+        lost = lost + (1 - lost) * _lost_to_waiting(loans_in_default)
+        allowance[modelled] = lost * defaulted.at_risk(loans_in_default)
     gross = np.maximum(portfolio.exposure + adjustment, 0)
     # IFRS 9.B5.5.33: gross less the recoveries. A PCD loan's is on what is owed (ASC 326-20-30-14).
     on_gross = in_default & ~given(portfolio.frame, "impaired_on")
     allowance = np.where(on_gross, np.clip(allowance + adjustment, 0, gross), allowance)
     if (impaired := at_credit_adjusted_rate(portfolio)).any():
         adjustment[impaired], allowance[impaired] = credit_impaired.values(portfolio.where(impaired))
-    beyond_cap = np.maximum(allowance - gross, 0) * ~impaired
+    if alone.any():
+        gross = np.maximum(portfolio.exposure + adjustment, 0)
+        allowance = np.where(alone, individual.allowance(portfolio, gross), allowance)
+    beyond_cap = np.maximum(allowance - gross, 0) * (alone | ~impaired)
     return _Figures(adjustment, allowance - beyond_cap, beyond_cap)
 
 
@@ -129,6 +142,14 @@ def _committed(portfolio: Portfolio) -> Bools:
     return flags(portfolio.frame, (pl.col("undrawn") > 0) & ~exempt)
 
 
+def _spare_collateral(loans: Portfolio) -> pl.Series:
+    """The part of each collateral's value that the drawn amount does not need."""
+    value = loans.frame["collateral_cover"]
+    if loans.cover is None:
+        return value
+    return value * pl.Series(np.clip(1 - ratio(loans.exposure, loans.cover, otherwise=1), 0, 1))
+
+
 def _undrawn_provision(portfolio: Portfolio) -> Ints:
     """The allowance that the share expected to be drawn would carry, on the loan's own terms."""
     provision = np.zeros(len(portfolio), dtype=np.int64)
@@ -138,6 +159,8 @@ def _undrawn_provision(portfolio: Portfolio) -> Ints:
         as_drawn = loans.with_columns(
             balance=floats(loans.frame, "undrawn") * loans.parameter("ccf").values(),
             impaired_on=pl.lit(None, pl.Date),
+            collateral_cover=_spare_collateral(loans),
+            **_AS_MODELLED,
             **dict.fromkeys((*nothing, "overdue_principal", "overdue_interest", "interest_offset"), 0),
         )
         provision[committed] = to_minor(amortised_cost(as_drawn)[1])
@@ -153,15 +176,18 @@ def lacking(portfolio: Portfolio) -> dict[str, Bools]:
             found[name] = found.get(name, missing) | missing
 
     need(portfolio, "ccf", _committed(portfolio))
+    unmodelled = portfolio.assessed_individually
+    if unmodelled.any():
+        unmodelled = unmodelled & ~_committed(portfolio) & ~at_credit_adjusted_rate(portfolio)
     for _, scenario in portfolio.scenarios():
-        modelled = np.isnan(loss_rates.stated_loss_rate(scenario))
+        modelled = np.isnan(loss_rates.stated_loss_rate(scenario)) & ~unmodelled
         for loans, method in models(scenario):
             for name in method.needs:
                 need(scenario, name, loans & modelled)
             need(scenario, "paydown", loans & modelled & scenario.revolving & (method is POOL))
         for name in defaulted.needs(portfolio.policy):
             need(scenario, name, (scenario.stage == Stage.DEFAULTED) & modelled)
-    if (unable := defaulted.lacks_inputs(portfolio)).any():
+    if (unable := defaulted.lacks_inputs(portfolio, unmodelled)).any():
         found[defaulted.INPUTS] = unable
     return found
 
@@ -183,9 +209,13 @@ def working(loan: Portfolio) -> Working:
 
 
 def _working(loan: Portfolio) -> Working:
-    if at_credit_adjusted_rate(loan)[0]:
+    if at_credit_adjusted_rate(loan)[0] and not loan.assessed_individually[0]:
         return credit_impaired.working(loan)
-    worked, figures = _of_the_model(loan), _figures(loan)
+    figures = _figures(loan)
+    if loan.assessed_individually[0]:
+        worked = individual.working(loan, np.maximum(loan.exposure + figures.adjustment, 0))
+    else:
+        worked = _of_the_model(loan)
     rest = figures.allowance[0] - worked.terms["allowance"].sum()
     if abs(rest) < 0.5:
         return worked
@@ -203,14 +233,20 @@ def _of_the_model(loan: Portfolio) -> Working:
     if loan.stage[0] == Stage.DEFAULTED:
         return _with_waiting(loan, defaulted.working(loan))
     ((_, method),) = models(loan)
-    return method.working(loan)
+    worked = method.working(loan)
+    if loan.cover is None or not loan.cover[0]:
+        return worked
+    formula = f"{worked.formula}, on the part that the collateral does not cover"
+    return Working(
+        formula, worked.terms.with_columns(collateral=loan.cover[0]), (*worked.money, "collateral")
+    )
 
 
 def _with_waiting(loan: Portfolio, working: Working) -> Working:
     lost = _lost_to_waiting(loan)[0]
     if not lost:
         return working
-    recovery = loan.exposure[0] - working.terms["allowance"].sum()
+    recovery = defaulted.at_risk(loan)[0] - working.terms["allowance"].sum()
     row = pl.DataFrame({"recovery": recovery, "discount_factor": 1 - lost, "allowance": recovery * lost})
     formula = f"{working.formula}, plus what discounting at the effective rate takes off the recovery"
     return Working(formula, pl.concat([working.terms, row], how="diagonal"), (*working.money, "recovery"))

@@ -7,7 +7,8 @@ from datetime import date
 import polars as pl
 
 from ledger.core.errors import BadInput, Refused
-from ledger.measurement.portfolio import Portfolio, same_date
+from ledger.measurement.contracts import same_date
+from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
 from ledger.policy.curves import RateCurve
 from ledger.policy.stored import has_policy, readable_policy

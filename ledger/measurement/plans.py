@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
+from ledger.format.currencies import from_own
 from ledger.policy.section import Attachment
 from valuation.arrays import Bools
 from valuation.contracts.loans import PlannedPayments, Plans
@@ -22,13 +23,16 @@ def _indexed(file: Attachment) -> tuple[pl.DataFrame, PlannedPayments]:
     return runs, payments
 
 
-def plans_for(loan_ids: pl.Series, file: Attachment | None) -> Plans | None:
+def plans_for(loans: pl.DataFrame, file: Attachment | None) -> Plans | None:
     if file is None:
         return None
     runs, payments = _indexed(file)
-    found = loan_ids.to_frame("loan_id").join(runs, on="loan_id", how="left", maintain_order="left")
+    found = loans.select("loan_id").join(runs, on="loan_id", how="left", maintain_order="left")
     first, count = (found[column].cast(pl.Int64).fill_null(0).to_numpy() for column in ("first", "count"))
-    return Plans(first, count, payments) if count.any() else None
+    if not count.any():
+        return None
+    # A schedule is of the whole loan, in the loan's own currency.
+    return Plans(first, count, loans["our_share"].fill_null(1).to_numpy() * from_own(loans), payments)
 
 
 def replanned(loan_ids: pl.Series, old: Attachment | None, new: Attachment | None) -> Bools:

@@ -9,79 +9,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ledger.core.columns import LONGEST_TERM_MONTHS, PERIOD_MONTHS, REVOLVING, is_set
+from ledger.core.columns import REVOLVING, is_set
 from ledger.core.errors import BadInput
 from ledger.core.stage import Stage
-from ledger.measurement.frames import flags, floats, ints
+from ledger.measurement.collateral import Collateral
+from ledger.measurement.contracts import loans_of, same_date
+from ledger.measurement.frames import flags, floats, given, ints
 from ledger.measurement.parameters import Parameter
-from ledger.measurement.plans import plans_for
-from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from ledger.policy.curve_files import zero_curve
 from ledger.policy.risk import RiskSettings, Scenario
 from valuation.arrays import Bools, Dates, Floats, Ints, round_half_up
 from valuation.contracts.accrual import accrued_interest
-from valuation.contracts.calendar import add_months
-from valuation.contracts.loans import Grid, Loans, Repayment
+from valuation.contracts.loans import Loans
 from valuation.losses.curves import Risk, Steps, ZeroCurve
 from valuation.losses.one_factor import shifted_pd
-
-
-def _codes(column: pl.Series, codes: dict[str, int], default: int) -> Ints:
-    if column.null_count() == len(column):
-        return np.full(len(column), default)
-    places = column.cast(pl.Enum(list(codes))).to_physical().fill_null(len(codes)).to_numpy()
-    return np.array([*codes.values(), default], dtype=np.int64).take(places)
-
-
-def _has(frame: pl.DataFrame, column: str) -> bool:
-    return column in frame and frame[column].count() > 0
-
-
-def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
-    """The contracts of a frame of loans that all have terms, with amounts in minor units."""
-    start = frame["start_date"].to_numpy()
-    term = ints(frame, "term")
-    repayment = _codes(frame["repayment"], {kind.name.lower(): kind for kind in Repayment}, Repayment.ANNUITY)
-    maturity = frame["maturity_date"].to_numpy()
-    maturity = np.where(
-        np.isnat(maturity), add_months(start, np.where(term > 0, term, LONGEST_TERM_MONTHS)), maturity
-    )
-    plans = plans_for(frame["loan_id"], policy.schedules)
-    if plans is not None:
-        maturity = np.where(plans.count > 0, plans.payments.date[plans.first + plans.count - 1], maturity)
-    first_payment = frame["first_payment_date"].to_numpy()
-    grid = Grid.of(start, first_payment, _codes(frame["frequency"], PERIOD_MONTHS, 1))
-    if _has(frame, "accrues_from"):
-        start = frame["accrues_from"].fill_null(frame["start_date"]).to_numpy()
-    return Loans(
-        balance=floats(frame, "balance"),
-        rate=floats(frame, "rate"),
-        repayment=repayment,
-        # A revolving loan's minimum payment says nothing of what it will repay.
-        instalment=floats(frame, "instalment") * (repayment != Repayment.REVOLVING),
-        overdue_interest=np.zeros(frame.height),
-        grid=grid,
-        start=grid.position(start) if (start != grid.anchor).any() else np.zeros(frame.height),
-        now=grid.position(on),
-        maturity=grid.position(maturity),
-        capitalising=flags(frame, is_set("capitalising"))
-        if _has(frame, "capitalising")
-        else np.zeros(frame.height, np.bool_),
-        plans=plans,
-    )
-
-
-def current_interest(frame: pl.DataFrame, chosen: Bools, on: Dates, policy: Policy) -> Ints:
-    """Of the chosen loans, what the terms give for the running payment period, up to each one's date."""
-    interest = np.zeros(frame.height, dtype=np.int64)
-    if chosen.any():
-        interest[chosen] = to_minor(accrued_interest(loans_of(frame.filter(chosen), on[chosen], policy)))
-    return interest
-
-
-def same_date(day: date, count: int) -> Dates:
-    return np.full(count, np.datetime64(day, "D"))
 
 
 @dataclass(frozen=True)
@@ -194,11 +136,37 @@ class Portfolio:
     @cached_property
     def risk(self) -> Risk:
         pd, lgd = self.pd, self.parameter("lgd").steps()
-        if self.on_loss_rate.any():
-            pd, lgd = (
-                steps.map(lambda values: np.where(self.on_loss_rate, 0, values)) for steps in (pd, lgd)
-            )
-        return Risk(pd, lgd, self.parameter("prepayment").steps().map(np.nan_to_num))
+        if (unused := self.on_loss_rate | self.assessed_individually).any():
+            pd, lgd = (steps.map(lambda values: np.where(unused, 0, values)) for steps in (pd, lgd))
+        return Risk(pd, lgd, self.parameter("prepayment").steps().map(np.nan_to_num), self.cover)
+
+    @cached_property
+    def collateral(self) -> Collateral | None:
+        if self.policy.collateral is None or not self.frame["collateral_cover"].count():
+            return None
+        return Collateral.of(self.frame, self.policy.collateral, self._scenario)
+
+    @cached_property
+    def cover(self) -> Floats | None:
+        """What the collateral's sale is worth on the day of default, at the effective rate."""
+        if (collateral := self.collateral) is None:
+            return None
+        periods = collateral.years_to_sell / self.loans.period_years
+        return collateral.proceeds * np.minimum((1 + self.effective_rate) ** -periods, 1)
+
+    def uncovered(self, owed: Floats) -> Floats:
+        return np.maximum(owed if self.cover is None else owed - self.cover, 0)
+
+    @cached_property
+    def collateral_dependent(self) -> Bools:
+        if self.policy.method != "cecl" or self.policy.collateral is None:
+            return np.zeros(len(self), dtype=np.bool_)
+        return flags(self.frame, is_set("collateral_dependent"))
+
+    @cached_property
+    def assessed_individually(self) -> Bools:
+        """Such a loan's allowance comes from no PD, LGD or loss rate."""
+        return given(self.frame, "specific_allowance") | self.collateral_dependent
 
     @cached_property
     def risk_free(self) -> ZeroCurve:

@@ -8,7 +8,7 @@ import polars as pl
 from ledger.core.stage import Stage
 from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
-from valuation.contracts.schedule import schedules
+from valuation.contracts.schedules import schedules
 
 
 def projected(portfolio: Portfolio) -> Portfolio:

@@ -1,6 +1,6 @@
 """Fixes the effective rate of loans that were bought, or that were credit-impaired when they were lent."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -9,11 +9,12 @@ import polars as pl
 from ledger.core.columns import IN_ARREARS, is_set
 from ledger.core.errors import BadInput
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import current_interest, loans_of, same_date
 from ledger.measurement.frames import dates, flags, floats, ints, scattered
 from ledger.measurement.measure import amortised_cost, at_credit_adjusted_rate, lacking
 from ledger.measurement.methods import method_of
 from ledger.measurement.methods.amortised_cost import deferring, has_schedule
-from ledger.measurement.portfolio import Portfolio, current_interest, loans_of, same_date
+from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from valuation.arrays import Floats, Ints
@@ -51,10 +52,13 @@ def as_bought(
     # Interest that was overdue at the close may have fallen due since the purchase.
     since = loans_of(loans, on, policy)
     periods = np.floor(since.grid.position(same_date(as_of, loans.height))) - np.floor(since.now)
-    fallen_due = to_minor(balance * since.period_rate) * periods.astype(np.int64)
+    fallen_due = to_minor(
+        replace(since, balance=balance.astype(np.float64)).period_interest
+    ) * periods.astype(np.int64)
     overdue = np.maximum(ints(loans, "overdue_interest") + settled - fallen_due, 0) * flags(loans, IN_ARREARS)
     loans = loans.with_columns(
         balance=balance,
+        specific_allowance=pl.lit(None, pl.Int64),
         accrued_interest=pl.lit(None, pl.Int64),
         overdue_interest=overdue,
         commitment_fee=pl.lit(None, pl.Int64),

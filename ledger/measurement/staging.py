@@ -50,7 +50,9 @@ def weighted_pds(portfolio: Portfolio) -> tuple[pl.Series, pl.Series]:
     years = np.ones(len(portfolio))
     if dated.any():
         loans = portfolio.where(dated).loans
-        years[dated] = np.maximum(loans.maturity - loans.now, 1) * loans.period_years
+        years[dated] = (
+            np.maximum(loans.maturity - loans.now, np.minimum(1 / loans.period_years, 1)) * loans.period_years
+        )
     for weight, case in cases:
         one_year += weight * case.pd.within_a_year()
         if varies:
@@ -155,6 +157,14 @@ def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy
         (impaired, pl.lit(Stage.UNDERPERFORMING), pl.lit("credit-impaired when it was bought or lent")),
         (pl.lit(True), pl.lit(Stage.PERFORMING), pl.lit("no significant rise in credit risk")),
     ]
+    if staging.by_borrower:
+        # A shared stage starts no probation: it lasts as long as that of the loan which caused it.
+        shared, own = (
+            pl.col("borrower_stage"),
+            pl.coalesce(pl.when(test).then(stage) for test, stage, _ in decisions),
+        )
+        reason = pl.format("the borrower's loan {} is in stage {}", "borrower_cause", shared)
+        decisions.insert(0, (shared > own, shared, reason))
     stage = pl.coalesce(pl.when(test).then(stage) for test, stage, _ in decisions).cast(pl.Int64)
     triggered = override.fill_null(
         pl.when(in_default).then(Stage.DEFAULTED).when(risen | default_probation).then(Stage.UNDERPERFORMING)
@@ -190,3 +200,19 @@ def _default_date(as_of: date, previous_close: date | None, policy: Policy) -> p
     worked_out = pl.max_horizontal(pl.lit(as_of) - pl.duration(days=days_beyond), *earliest)
     of_earlier_default = (pl.col("default_date") < pl.col("cured_on")).fill_null(False)
     return pl.coalesce(pl.when(~of_earlier_default).then("default_date"), "defaulted_on", worked_out)
+
+
+SHARES_A_BORROWER = pl.col("borrower_id").is_not_null() & pl.col("borrower_id").is_duplicated()
+
+
+def with_borrower_stages(rows: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
+    """`own` has the `loan_id borrower_id booked_stage` of live loans, each staged on its own."""
+    worst = (
+        own.sort("booked_stage", "loan_id", descending=[True, False])
+        .unique("borrower_id", keep="first")
+        .select("borrower_id", borrower_stage="booked_stage", borrower_cause="loan_id")
+    )
+    raised = own.join(worst, on="borrower_id").filter(pl.col("borrower_stage") > pl.col("booked_stage"))
+    shared = raised.select("loan_id", "borrower_stage", "borrower_cause").unique("loan_id")
+    rows = rows.drop("borrower_stage", "borrower_cause", strict=False)
+    return rows.join(shared, on="loan_id", how="left", maintain_order="left")

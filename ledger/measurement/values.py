@@ -41,6 +41,8 @@ def valued(portfolio: Portfolio) -> pl.DataFrame:
         portfolio.frame["loan_id"],
         portfolio.frame["stage_reason"],
         stage=portfolio.stage,
+        currency=portfolio.frame["currency"].fill_null(portfolio.policy.money.code),
+        assessment=np.where(portfolio.assessed_individually, "individual", "collective"),
         balance="principal",
         present_value=present_value,
         tel="allowance",

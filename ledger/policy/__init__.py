@@ -14,11 +14,12 @@ from ledger.core.money import Currency
 from ledger.findings import Code, Severity
 from ledger.policy.capital import CapitalSettings
 from ledger.policy.chart import AccountSettings, chart_of
+from ledger.policy.collateral import CollateralSettings
 from ledger.policy.curves import RiskFree
 from ledger.policy.default import DefaultSettings
 from ledger.policy.fund import DynamicSettings
 from ledger.policy.reading import FileSettings, TapeSettings
-from ledger.policy.risk import Ias39, Ifrs9, Pool, RiskSettings, Scenario, Staging
+from ledger.policy.risk import Ias39, Ifrs9, LossRates, Pool, RiskSettings, Scenario, Staging
 from ledger.policy.section import AS_PATH, Attachment, Section, file_of
 
 MethodName = Literal["economic", "ifrs9", "cecl", "ias39", "pool"]
@@ -32,12 +33,15 @@ class Policy(Section):
     opened: date | None = None
     risk_free: RiskFree | None = None
     schedules: Annotated[Attachment, file_of("schedules"), AS_PATH] | None = None
+    exchange_rates: Annotated[Attachment, file_of("exchange_rates"), AS_PATH] | None = None
     risk: RiskSettings = Field(default_factory=RiskSettings)
     scenarios: dict[str, Scenario] = {}
     staging: Staging = Field(default_factory=Staging)
     ifrs9: Ifrs9 = Field(default_factory=Ifrs9)
     ias39: Ias39 = Field(default_factory=Ias39)
     pool: Pool = Field(default_factory=Pool)
+    loss_rates: LossRates = Field(default_factory=LossRates)
+    collateral: CollateralSettings | None = None
     default: DefaultSettings = Field(default_factory=DefaultSettings)
     dynamic: DynamicSettings | None = None
     capital: CapitalSettings | None = None

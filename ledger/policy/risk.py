@@ -69,6 +69,9 @@ class Scenario(Section):
     risk_free: RiskFree | None = None
     factor: Annotated[list[Annotated[Number, Field(ge=-10, le=10)]], Field(min_length=1)] | None = None
     correlation: Annotated[Share, Field(gt=0, lt=1)] | None = None
+    collateral_shock: (
+        Annotated[Number, Field(ge=-1, le=10)] | dict[str, Annotated[Number, Field(ge=-1, le=10)]]
+    ) = 0.0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -91,6 +94,7 @@ class Staging(Section):
     default_probation_months: Count = 0
     forbearance_probation_months: Count = 24
     restart_probation_days: Annotated[Count, Field(ge=1)] | None = None
+    by_borrower: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -106,6 +110,13 @@ class Ifrs9(Section):
     lgd_basis: Literal["balance", "balance_and_interest"] = "balance"
     prepayment_model: Literal["conditional", "competing"] = "conditional"
     discount_rate: Literal["effective", "contract"] = "effective"
+
+
+class LossRates(Section):
+    """What a stated `loss_rate` or `provision_matrix` is a share of."""
+
+    base: Literal["exposure", "principal"] = "exposure"
+    after_collateral: bool = False
 
 
 class Ias39(Section):

@@ -10,7 +10,7 @@ from ledger.core.accounts import Balance
 from ledger.core.stage import Stage
 from ledger.format.facts import Figures
 from ledger.format.page import CARRIED
-from ledger.measurement.portfolio import same_date
+from ledger.measurement.contracts import same_date
 from valuation.contracts.calendar import periods_between
 
 # A band includes its end, like a regulator's class. Stored figures use its index, so keep the order.

@@ -43,7 +43,7 @@ def fetch_table(connection: Connection, digest: str) -> pl.DataFrame:
     return pl.read_parquet(io.BytesIO(fetch_document(connection, digest)))
 
 
-def store_transactions(connection: Connection, rows: pl.DataFrame) -> dict[str, str]:
+def store_by_page(connection: Connection, rows: pl.DataFrame) -> dict[str, str]:
     """A document for each page of loans, so that one loan's can be read without the rest."""
     pages = range(page_of(rows["loan"][-1]) + 1) if rows.height else ()
     return {

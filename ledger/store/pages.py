@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ledger.core.columns import completed
-from ledger.format.page import PAGE_SCHEMA
+from ledger.format.page import OWN, PAGE_SCHEMA
 
 # Part of the stored format: a loan's key says which page holds it.
 PAGE_LOANS = 32_768
@@ -70,7 +70,10 @@ def decode_page(
         page = completed(pl.read_parquet(io.BytesIO(content)), PAGE_SCHEMA).lazy()
     else:
         stored = pl.read_parquet_schema(io.BytesIO(content))
-        schema = {name: stored.get(name, PAGE_SCHEMA.get(name, pl.Float64())) for name in ("loan", *columns)}
+        schema = {
+            name: stored.get(name, PAGE_SCHEMA.get(name.removeprefix(OWN), pl.Float64()))
+            for name in ("loan", *columns)
+        }
         page = pl.scan_parquet(content, schema=schema, missing_columns="insert", extra_columns="ignore")
     rows = (page if only is None else page.filter(only)).collect()
     rows = rows if rows["loan"].is_sorted() else rows.sort("loan")

@@ -19,9 +19,8 @@ from ledger.core.errors import Problems
 from ledger.core.money import LARGEST_TOTAL, Currency
 from ledger.core.sheet import Source
 from ledger.policy import Policy
+from ledger.tape.contract_checks import Rule, contract_rules
 from ledger.tape.dates import NAME_THE_DATES
-
-Rule = tuple[str, pl.Expr, pl.Expr]  # the column to blame, the rows at fault, the message
 
 
 def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: Problems) -> bool:
@@ -33,7 +32,9 @@ def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: 
         ["start_date", "first_payment_date"],
         *([covariate(name)] for name in policy.covariates),
     ]
-    if "repayment" not in rows or not rows.select(REVOLVING.all()).item():
+    if "number_of_payments" not in rows and (
+        "repayment" not in rows or not rows.select(REVOLVING.all()).item()
+    ):
         needed.append(["term", "maturity_date"])
     absent = [
         [name.removeprefix("covariate.") for name in names]
@@ -56,7 +57,7 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
         live = live | (balance.is_null() & ~FINISHED)
     for column in ("principal", "rate", "start_date"):
         yield column, live & pl.col(column).is_null(), pl.lit("is empty, and a loan with a balance needs it.")
-    no_end = live & ~REVOLVING & pl.col("maturity_date").is_null()
+    no_end = live & ~REVOLVING & pl.all_horizontal(pl.col("maturity_date", "number_of_payments").is_null())
     yield (
         "term",
         no_end & pl.col("term").is_null(),
@@ -64,8 +65,8 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
     )
     yield "term", no_end & (pl.col("term") == 0), pl.lit("0 is not a term. It is in months, and at least 1.")
     yield "start_date", start > as_of, pl.format(f"{{}} is after the tape's date, {as_of}.", start)
-    for column in ("maturity_date", "first_payment_date"):
-        yield column, pl.col(column) <= start, pl.format("{} is not after the start date, {}.", column, start)
+    message = pl.format("{} is not after the start date, {}.", "maturity_date", start)
+    yield "maturity_date", pl.col("maturity_date") <= start, message
     too_long = pl.col("maturity_date").dt.year() - start.dt.year() > 100
     yield (
         "maturity_date",
@@ -77,7 +78,7 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
     yield "first_payment_date", late, pl.format("{} is after the loan matures.", "first_payment_date")
     for column in ("default_date", "modified_on", "reset_on", "acquired_on"):
         yield column, pl.col(column) > as_of, pl.format(f"{{}} is after the tape's date, {as_of}.", column)
-    for column in ("default_date", "acquired_on"):
+    for column in ("first_payment_date", "default_date", "acquired_on"):
         yield column, pl.col(column) < start, pl.format("{} is before the start date, {}.", column, start)
     for column, other in permutations(("acquired_on", "purchase_price")):
         alone = live & pl.col(column).is_null() & pl.col(other).is_not_null()
@@ -89,12 +90,6 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
     )
     too_dear = (pl.col("fee") > 0) & (pl.col("fee") >= pl.col("principal"))
     yield "fee", too_dear, pl.format("{} is not less than the amount lent.", money.column("fee"))
-    foreign = pl.col("currency").str.to_uppercase() != money.code
-    yield (
-        "currency",
-        foreign,
-        pl.format(f'"{{}}" is not the book\'s currency, {money.code}. Keep a book for each.', "currency"),
-    )
     nothing_lost = (pl.col("status") == "written_off") & (pl.col("written_off") == 0)
     yield (
         "written_off",
@@ -137,13 +132,17 @@ def check_rows(
     rows: pl.DataFrame, as_of: date, policy: Policy, source: Source, problems: Problems
 ) -> pl.Series:
     """`rows` are in the order of their ids. Returns which of them are sound."""
-    loans = completed(rows, LOAN_SCHEMA | {"currency": pl.String()})
+    loans = completed(rows, LOAN_SCHEMA)
     ends = (
         source
         if "term" in rows
         else replace(source, headers={**source.headers, "term": source.header("maturity_date")})
     )
-    sound = apply_rules(loans, _row_rules(as_of, "balance" in rows, policy, policy.money), ends, problems)
+    rules = [
+        *_row_rules(as_of, "balance" in rows, policy, policy.money),
+        *contract_rules(rows.columns, policy),
+    ]
+    sound = apply_rules(loans, rules, ends, problems)
     for column in {"principal", "balance", "undrawn", "written_off", "recovered", "interest_paid"} & set(
         rows.columns
     ):

@@ -9,10 +9,10 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from ledger.core.columns import FINISHED, HAS_TERMS, LOAN_SCHEMA, PERIOD_MONTHS, completed
+from ledger.core.columns import FINISHED, HAS_TERMS, LOAN_SCHEMA, PERIOD_OFFSET, completed
 from ledger.findings import counted
+from ledger.measurement.contracts import less_payments_in_advance, loans_of, same_date
 from ledger.measurement.frames import flags
-from ledger.measurement.portfolio import loans_of, same_date
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from ledger.policy.curve_files import grade_curves
@@ -21,9 +21,6 @@ from valuation.contracts.accrual import roll
 TERM_IN_DAYS = "term_days"  # the reader's column for the terms that a file gives in days or weeks
 
 _ROWS_AT_ONCE = 250_000
-_ONE_PERIOD_BACK = {"daily": "-1d", "weekly": "-1w", "fortnightly": "-2w"} | {
-    frequency: f"-{months}mo" for frequency, months in PERIOD_MONTHS.items()
-}
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ class Completion:
     def with_dates(self, rows: pl.DataFrame) -> pl.DataFrame:
         if "first_payment_date" in rows and ("start_date" not in rows or rows["start_date"].has_nulls()):
             loans = completed(rows, LOAN_SCHEMA)
-            back = pl.col("frequency").fill_null("monthly").replace_strict(_ONE_PERIOD_BACK, default=None)
+            back = "-" + PERIOD_OFFSET
             # A loan that has ended needs no terms, and is not given any that its tape leaves out.
             needed = ~FINISHED & pl.col("balance").ne_missing(0) if "start_date" in rows else pl.lit(True)
             earlier = pl.when(needed).then(pl.col("first_payment_date").dt.offset_by(back))
@@ -102,7 +99,8 @@ def contractual_balances(rows: pl.DataFrame, sound: pl.Series, as_of: date, poli
     balances = np.zeros(rows.height, dtype=np.int64)
     for start in range(0, len(running), _ROWS_AT_ONCE):
         places = running[start : start + _ROWS_AT_ONCE]
-        contracts = loans_of(loans[places], loans["start_date"].gather(places).to_numpy(), policy)
+        lent = less_payments_in_advance(loans[places], policy)
+        contracts = loans_of(lent, lent["start_date"].to_numpy(), policy)
         balances[places] = to_minor(
             roll(contracts, contracts.grid.position(same_date(as_of, len(places)))).balance
         )

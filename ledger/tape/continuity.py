@@ -6,18 +6,22 @@ from itertools import pairwise
 import polars as pl
 
 from ledger.core.accounts import Balance
-from ledger.core.columns import LOAN_SCHEMA, OWED, completed
+from ledger.core.columns import LIVE, LOAN_SCHEMA, OWED, completed
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.findings import Code
+from ledger.format.currencies import in_own_currency
+from ledger.format.page import OWN
 from ledger.policy import Policy
 from ledger.store.book import Store
 from ledger.tape import Tape
-from ledger.tape.checks import Rule, apply_rules
+from ledger.tape.checks import apply_rules
+from ledger.tape.contract_checks import Rule
 
 _PRINCIPAL = Balance.PRINCIPAL.value
 # All that is needed of the last close's loans.
 _REMEMBERED = ["loan_id", _PRINCIPAL, "total_written_off"]
+_COMPARED = {"currency": "currency_before", "our_share": "share_before"}
 
 
 def _rules(policy: Policy) -> Iterator[Rule]:
@@ -31,7 +35,18 @@ def _rules(policy: Policy) -> Iterator[Rule]:
         )
         yield "loan_id", pl.col("line").is_null() & (carried > 0), message
 
-    rise = pl.col("written_off") - pl.col("total_written_off").fill_null(0)
+    was, now = (pl.col(name).fill_null(policy.money.code) for name in ("currency_before", "currency"))
+    message = pl.format(
+        "loan {} was in {} at the last close, and is now in {}. "
+        "If it was converted, list it as repaid, and give the new loan a new id and no previous_id.",
+        *("loan_id", was, now),
+    )
+    yield "currency", (carried > 0) & (was != now) & (LIVE | pl.col("currency").is_not_null()), message
+
+    shares = pl.col("our_share").fill_null(1) / pl.col("share_before").fill_null(1)
+    rise = pl.col("written_off") - (pl.col("total_written_off").fill_null(0) * shares).floor().cast(
+        pl.Int64, strict=False
+    )
     unbooked = (pl.col("status") == "written_off") & (carried.fill_null(1) > 0) & (rise < pl.col("balance"))
     left = (
         "{} is left of a loan with the status written_off, but written_off rose by only {}. "
@@ -44,7 +59,7 @@ def check_continuity(
     old: pl.DataFrame, tape: pl.DataFrame, policy: Policy, source: Source, problems: Problems
 ) -> None:
     """`old` is a stored page and `tape` the new rows, row for row."""
-    loans = tape.with_columns(old.select(_REMEMBERED))
+    loans = tape.with_columns(old.select(*_REMEMBERED, *_COMPARED).rename(_COMPARED))
     apply_rules(loans, _rules(policy), source, problems.under(Code.TAPES_DISAGREE))
 
 
@@ -57,7 +72,7 @@ def check_history(tapes: Sequence[Tape], policy: Policy, problems: Problems) -> 
     """Finds a history's breaks before any of its dates is closed."""
     for earlier, later in pairwise(tapes):
         old, new = (
-            completed(tape.rows, LOAN_SCHEMA).unique("loan_id", maintain_order=True)
+            completed(in_own_currency(tape.rows), LOAN_SCHEMA).unique("loan_id", maintain_order=True)
             for tape in (earlier, later)
         )
         old = _not_continued(old, new).with_columns(OWED.alias(_PRINCIPAL), total_written_off="written_off")
@@ -70,8 +85,9 @@ def check_history(tapes: Sequence[Tape], policy: Policy, problems: Problems) -> 
 
 def check_against_book(store: Store, tape: Tape, policy: Policy, problems: Problems) -> None:
     """Finds the breaks with the latest close, without closing the tape."""
-    old = pl.concat(store.pages(store.required_close(), _REMEMBERED))
-    rows = completed(tape.rows, LOAN_SCHEMA).unique("loan_id")
+    columns = [*_REMEMBERED, *_COMPARED, "exchange_rate", OWN + _PRINCIPAL, OWN + "total_written_off"]
+    old = in_own_currency(pl.concat(store.pages(store.required_close(), columns)))
+    rows = completed(in_own_currency(tape.rows), LOAN_SCHEMA).unique("loan_id")
     old = _not_continued(old, rows)
     new = old.select("loan_id").join(rows, on="loan_id", how="left", maintain_order="left")
     check_continuity(old, new, policy, tape.source, problems)

@@ -61,7 +61,7 @@ def _check_origination(
     regraded = loans.filter(pl.col("origination_grade") != pl.col("grade").fill_null(""))
     if regraded.height:
         renamed = replace(source, headers={**source.headers, "grade": source.header("origination_grade")})
-        check_parameters(as_first_lent(regraded), as_of, policy, renamed, problems)
+        check_parameters(as_first_lent(regraded, policy), as_of, policy, renamed, problems)
     if method_of(policy).amortised_cost:
         unsolved = loans.filter(pl.col("eir_spread").is_nan())
         problems.add_rows(

@@ -10,7 +10,7 @@ from ledger.core.columns import FINISHED, LOAN_SCHEMA, completed
 from ledger.core.errors import Problems
 from ledger.core.sheet import Source
 from ledger.format.batch import Batch
-from ledger.format.page import RUNNING_TOTALS
+from ledger.format.page import OWN, RUNNING_TOTALS
 from ledger.policy import Policy
 from ledger.store.book import Store
 
@@ -24,17 +24,16 @@ _SCHEMA = pl.Schema(
 
 
 def totals_at(store: Store, close: Batch) -> pl.DataFrame:
-    principal = Balance.PRINCIPAL.value
-    stored = [principal if name == "owing" else name for name in _SCHEMA]
-    loans = (
-        pl.concat(
-            page.with_columns(owing=pl.col(principal) > 0).select(*_SCHEMA)
-            for page in store.pages(close, stored)
-        )
-        if store.page_numbers(close)
-        else _SCHEMA.to_frame()
+    """As a tape gives them: for the whole of each loan, in its own currency."""
+    principal, totals = Balance.PRINCIPAL.value, [f"total_{name}" for name in RUNNING_TOTALS]
+    stored = ["loan_id", "lent_on", "our_share", principal, *totals, *(OWN + name for name in totals)]
+    share = pl.col("our_share").fill_null(1)
+    whole = [(pl.coalesce(OWN + name, name) / share).round().cast(pl.Int64).alias(name) for name in totals]
+    pages = (
+        page.with_columns(*whole, owing=pl.col(principal) > 0).select(*_SCHEMA)
+        for page in store.pages(close, stored)
     )
-    return loans.unique("loan_id", keep="last")
+    return pl.concat([_SCHEMA.to_frame(), *pages]).unique("loan_id", keep="last")
 
 
 class PeriodAmounts:

@@ -7,12 +7,15 @@ from itertools import chain
 import polars as pl
 
 from ledger.core.columns import (
+    AT_FLAT_RATE,
     FINISHED,
+    IN_ADVANCE,
     IN_ARREARS,
     LIVE,
     LOAN_SCHEMA,
     OWED,
-    PERIOD_MONTHS,
+    PERIOD_OFFSET,
+    PERIOD_YEARS,
     REVOLVING,
     completed,
     is_set,
@@ -23,6 +26,7 @@ from ledger.measurement.staging import default_signs
 from ledger.policy import Policy
 from ledger.tape import Tape
 from ledger.tape.completion import keyed_sections, loosely
+from ledger.tape.flat_splits import SHOWS_NO_SPLIT
 from valuation.contracts.calendar import EARLIEST, add_months
 
 INSTALMENT_TOLERANCE = 0.02  # of the annuity: room for day counts, and for rounding up
@@ -32,14 +36,17 @@ MATURITY_TOLERANCE_DAYS = 62  # a term may be counted from the first payment, or
 
 Rule = tuple[Code, str | None, pl.Expr, pl.Expr]  # the code, the column to blame, the rows, the message
 
-_MONTHS = pl.col("frequency").replace_strict(PERIOD_MONTHS, default=1, return_dtype=pl.Int64)
-
 
 def row_warnings(tapes: Sequence[Tape], policy: Policy) -> Iterator[Finding]:
     """One warning for each rule that a row breaks, on any date."""
     found: dict[tuple[Code, str | None], list[pl.DataFrame]] = {}
     for tape in tapes:
-        every = (_status_rules(tape, policy), _instalment_rules(policy), _term_rules(tape, policy))
+        every = (
+            _status_rules(tape, policy),
+            _instalment_rules(policy),
+            _term_rules(tape, policy),
+            _security_rules(policy),
+        )
         rules = [
             rule
             for rule in chain(*every, _key_rules(tape, policy))
@@ -96,14 +103,15 @@ def _status_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
     if policy.schedules is not None:
         first_dates = policy.schedules.table.group_by("loan_id").agg(pl.col("date").min())
         unpaid = pl.col("loan_id").is_in(first_dates.filter(pl.col("date") > tape.as_of)["loan_id"].implode())
-        seasoned = pl.col("start_date").dt.offset_by(pl.format("{}mo", _MONTHS)) < tape.as_of
+        seasoned = pl.col("start_date").dt.offset_by(PERIOD_OFFSET) < tape.as_of
         message = pl.lit(
             f"{policy.schedules.path} lists no payment so far, so interest runs from the start date "
             "unless an earlier close saw one."
         )
         yield Code.NO_PAST_PAYMENT, None, LIVE & unpaid & seasoned, message
     if "accrued_interest" in tape.rows:
-        plausible = 2 * OWED * pl.col("rate").abs() * _MONTHS / 12 + policy.money.scale
+        earning = pl.when(AT_FLAT_RATE).then(2 * pl.col("principal")).otherwise(OWED)
+        plausible = 2 * earning * pl.col("rate").abs() * PERIOD_YEARS + policy.money.scale
         begun = pl.col("first_payment_date").fill_null(tape.as_of) <= tape.as_of
         high = LIVE & begun & ~IN_ARREARS.fill_null(False) & (pl.col("accrued_interest") > plausible)
         yield (
@@ -117,13 +125,19 @@ def _status_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
 def _instalment_rules(policy: Policy) -> Iterator[Rule]:
     money, instalment = policy.money, pl.col("instalment")
     given = (OWED > 0) & (instalment > 0) & ~REVOLVING
-    rate = pl.col("rate") * _MONTHS / 12
+    rate = pl.col("rate") * PERIOD_YEARS
     days = (pl.col("maturity_date") - pl.col("start_date")).dt.total_days()
-    payments = (pl.coalesce((days / 30.4375).round(), "term") / _MONTHS).ceil().clip(lower_bound=1)
+    by_months = (pl.coalesce((days / 30.4375).round(), "term") / 12 / PERIOD_YEARS).round(6).ceil()
+    by_days = (days / (365 * PERIOD_YEARS).round()).round() + IN_ADVANCE
+    short_periods = pl.when(PERIOD_YEARS < 1 / 12).then(by_days)
+    payments = pl.coalesce("number_of_payments", short_periods, by_months).clip(lower_bound=1)
     annuity = pl.col("principal") * pl.when(rate == 0).then(1 / payments).otherwise(
         rate / (1 - (1 + rate) ** -payments)
     )
-    is_annuity = pl.col("repayment").fill_null("annuity") == "annuity"
+    annuity = annuity / (1 + rate * IN_ADVANCE)
+    annuity = pl.when(AT_FLAT_RATE).then(pl.col("principal") * (1 / payments + rate)).otherwise(annuity)
+    is_annuity = AT_FLAT_RATE | (pl.col("repayment").fill_null("annuity") == "annuity")
+    is_annuity &= pl.col("interest_only_until").is_null()
     misfit = (
         given & is_annuity & ((instalment - annuity).abs() > INSTALMENT_TOLERANCE * annuity + money.scale)
     )
@@ -162,6 +176,16 @@ def _term_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
     yield Code.ZERO_RATE, "rate", owing & (rate == 0), pl.lit("is 0, so the loan earns no interest.")
     message = pl.format("{}% a year is unusually high. Is the column in percent?", (rate * 100).round(2))
     yield Code.HIGH_RATE, "rate", owing & (rate > HIGH_RATE), message
+    message = pl.lit(
+        "fits no usual split of a flat rate's payments, so the interest in each is taken to be the same. "
+        "Give flat_split."
+    )
+    yield (
+        Code.UNKNOWN_FLAT_SPLIT,
+        "balance",
+        pl.lit("balance" in tape.source.headers) & SHOWS_NO_SPLIT,
+        message,
+    )
     message = pl.format("{} is after today.", "start_date")
     yield Code.START_IN_THE_FUTURE, "start_date", pl.col("start_date") > date.today(), message
 
@@ -178,6 +202,25 @@ def _term_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
     apart = (pl.col("maturity_date") - by_term).dt.total_days().abs() > MATURITY_TOLERANCE_DAYS
     message = pl.format("{} months end on {}, but the maturity date is {}.", "term", by_term, "maturity_date")
     yield Code.TERM_OFF_MATURITY, "term", owing & (pl.col("term") > 0) & apart, message
+
+
+def _security_rules(policy: Policy) -> Iterator[Rule]:
+    if policy.staging.by_borrower:
+        message = pl.lit("has no borrower_id, so it is staged on its own.")
+        yield Code.NO_BORROWER, None, LIVE & pl.col("borrower_id").is_null(), message
+    if policy.collateral is None:
+        message = pl.lit(f"is not used, since {policy.name} has no [collateral] section.")
+        yield Code.UNUSED_COLLATERAL, "collateral_value", LIVE & (pl.col("collateral_value") > 0), message
+    elif types := list(policy.collateral.types):
+        message = pl.format(
+            '"{}" is not under [collateral.types], so it takes the general figures.', "collateral_type"
+        )
+        yield (
+            Code.UNLISTED_COLLATERAL,
+            "collateral_type",
+            LIVE & ~pl.col("collateral_type").is_in(types),
+            message,
+        )
 
 
 def _key_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:

@@ -21,9 +21,11 @@ def check_schedules(
         planned=pl.col("principal").filter(ahead).sum(), payments=ahead.sum(), first_date=pl.col("date").min()
     )
     loans, money, file = loans.join(plans, on="loan_id"), policy.money, policy.schedules.path
+    ours = pl.col("our_share").fill_null(1) * pl.col("exchange_rate").fill_null(1)
+    loans = loans.with_columns((pl.col("planned") * ours).round().cast(pl.Int64))
     excess = pl.col("balance") - pl.col("planned")
     behind = (pl.col("days_past_due") > 0).fill_null(False) | (pl.col("booked_stage") == Stage.DEFAULTED)
-    unmatched = (excess.abs() > pl.col("payments")) & ~(behind & (excess > 0))
+    unmatched = (excess.abs() > pl.col("payments") * ours.clip(lower_bound=1)) & ~(behind & (excess > 0))
     message = pl.format(
         "{} is owed, but the payments after {} in {} repay {}.",
         money.column("balance"),

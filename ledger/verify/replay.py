@@ -16,6 +16,7 @@ from ledger.core.errors import LossbookError
 from ledger.core.sheet import Source
 from ledger.findings import Code, Finding
 from ledger.format.batch import NO_LOAN, Batch
+from ledger.format.currencies import in_own_currency
 from ledger.format.seal import SEALED_COLUMNS
 from ledger.fund.close import close_fund
 from ledger.measurement.period import Period, period_of
@@ -90,7 +91,7 @@ def _tape_rows(store: Store, close: Batch) -> pl.DataFrame:
     """As the close read them, with their keys. Columns that are empty throughout are left out."""
     parts = [decode_pages([]).with_columns(loan_id=pl.lit(None, pl.String))]
     for number in store.page_numbers(close):
-        page = decode_pages([store.page_content(close, number) or b""]).drop_nulls("line")
+        page = in_own_currency(decode_pages([store.page_content(close, number) or b""]).drop_nulls("line"))
         parts.append(
             page.select("loan", *(name for name in LOAN_SCHEMA if name in page), *covariates_in(page))
         )

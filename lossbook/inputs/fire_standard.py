@@ -35,7 +35,7 @@ _CLASSES = ("normal", "watch", "substandard", "doubtful", "loss")
 _VALUES: dict[str, dict[str, Cell]] = {
     "repayment": {"repayment": "annuity", "french": "annuity", "interest_only": "bullet"},
     "rate_type": dict.fromkeys(("tracker", "combined", "preferential"), "floating"),
-    "frequency": {"semi_annually": "semiannual", "annually": "annual"},
+    "frequency": {"semi_annually": "semiannual", "annually": "annual", "biweekly": "fortnightly"},
     "status": {"actual": "performing", "revolving": "performing", "frozen": "performing", "closed": "repaid"},
     "stage": {
         **{

@@ -25,6 +25,7 @@ FILE_READERS = {
     "zero_rates": "lossbook.inputs.risk_files:read_zero_rates",
     "par_yields": "lossbook.inputs.risk_files:read_par_yields",
     "schedules": "lossbook.inputs.risk_files:read_schedules",
+    "exchange_rates": "lossbook.inputs.exchange_rates:read_exchange_rates",
     "recovery_curve": "lossbook.inputs.recovery.files:read_recovery_curve",
     "recovery_model": "lossbook.inputs.recovery.files:read_recovery_model",
     "provision_schedule": "lossbook.inputs.recovery.files:read_provision_schedule",

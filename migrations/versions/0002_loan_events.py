@@ -6,7 +6,7 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
-MOVEMENTS = "correction renumbering purchase modification sale cancellation"
+MOVEMENTS = "correction renumbering purchase modification sale cancellation exchange"
 
 
 def upgrade() -> None:

@@ -5,6 +5,7 @@ from datetime import date
 import polars as pl
 
 from ledger.core.errors import BadInput
+from ledger.format.currencies import in_own_currency
 from ledger.format.page import CARRIED
 from ledger.measurement.loan_state import as_booked
 from ledger.policy.stored import policy_of
@@ -29,10 +30,10 @@ def explanation(store: Store, loan_id: str, *, as_of: date | None = None) -> dic
             f'The book "{store.name}" had no loan "{loan_id}" at its close of {close.date}. '
             "`lossbook journal --loan ID` shows any later or reversed close that has it."
         )
-    carried = row.select(CARRIED).item()
-    loan = LoanAtClose(
-        store, close, row, as_booked(row, close.date, policy_of(store, close)) if carried else None
-    )
+    own = in_own_currency(row)
+    carried = own.select(CARRIED).item()
+    portfolio = as_booked(own, close.date, policy_of(store, close)) if carried else None
+    loan = LoanAtClose(store, close, own, portfolio, row.row(0, named=True))
     parts = {"summary": summary(loan), "inputs": inputs(loan), **allowance_tables(loan)}
     if carried and (share := fund_share_of_loan(store, close, row)):
         parts["fund"] = share

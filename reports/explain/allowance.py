@@ -1,5 +1,7 @@
 """A loan's balances, and the terms that sum to its allowance."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -43,7 +45,7 @@ def allowance_tables(loan: LoanAtClose) -> dict[str, Table]:
     if "scenario" in terms:
         tables["scenarios"] = _scenarios(worked, terms, currency)
     tables["terms"] = Table(
-        "Terms of the allowance",
+        "Terms of the allowance" + (f", in {code}" if (code := loan.cells["currency"]) else ""),
         terms.with_columns(map(currency.column, worked.money)),
         notes=(f"{worked.formula}.", *_remarks(loan, int(terms["allowance"].sum()), booked)),
         percent=[name for name in terms.columns if name in _RATES or name.endswith("probability")],
@@ -53,28 +55,39 @@ def allowance_tables(loan: LoanAtClose) -> dict[str, Table]:
 
 
 def _balances(loan: LoanAtClose) -> Table:
-    principal, accrued, adjustment, allowance, top_up = (
-        loan.cells[column] or 0
-        for column in (
-            *(Balance.PRINCIPAL, Balance.ACCRUED_INTEREST, Balance.VALUE_ADJUSTMENT, Balance.ALLOWANCE),
-            "floor_top_up",
-        )
-    )
-    lines = [
-        ("Principal", principal, "line"),
-        ("Accrued interest", accrued, "line"),
-        ("Value adjustment", adjustment, "line"),
-        ("Allowance", top_up - allowance, "line"),
-        *([("Allowance: top-up to the regulatory floor", -top_up, "line")] if top_up else []),
-        ("Carrying amount", principal + accrued + adjustment - allowance, "total"),
-        *((label, loan.cells[name], "line") for name, label in _NOT_CARRIED.items() if loan.cells[name]),
+    """In the book's currency. A foreign-currency loan has its own amounts beside those."""
+    money, code = loan.store.currency.column, loan.cells["currency"]
+    lines = _lines(loan.translated, loan.cells)
+    layout, amounts = pl.DataFrame(lines, ["line", "amount", STYLE], orient="row"), _amounts(loan.translated)
+    headings = {"line": " "}
+    if code:
+        own = pl.Series("own_amount", [amount for _, amount, _ in _lines(loan.cells, loan.cells)])
+        layout = layout.insert_column(1, own).with_columns(money("own_amount"))
+        amounts |= {f"own_{name}": amount for name, amount in _amounts(loan.cells).items()}
+        headings |= {"own_amount": code, "amount": loan.store.currency.code}
+    frame = pl.DataFrame([amounts]).with_columns(map(money, amounts))
+    return Table("Balances", frame, headings=headings, layout=layout.with_columns(money("amount")))
+
+
+def _amounts(cells: dict[str, Any]) -> dict[str, int]:
+    amounts = {name: cells[column] or 0 for name, column in _BALANCES.items()}
+    gross = amounts["principal"] + amounts["accrued_interest"] + amounts["value_adjustment"]
+    return amounts | {"carrying_amount": gross - amounts["allowance"]}
+
+
+def _lines(cells: dict[str, Any], own: dict[str, Any]) -> list[tuple[str, int, str]]:
+    """The loan's `own` amounts decide which lines there are."""
+    amounts = _amounts(cells)
+    top_up = amounts["floor_top_up"]
+    return [
+        ("Principal", amounts["principal"], "line"),
+        ("Accrued interest", amounts["accrued_interest"], "line"),
+        ("Value adjustment", amounts["value_adjustment"], "line"),
+        ("Allowance", top_up - amounts["allowance"], "line"),
+        *([("Allowance: top-up to the regulatory floor", -top_up, "line")] if own["floor_top_up"] else []),
+        ("Carrying amount", amounts["carrying_amount"], "total"),
+        *((label, cells[name], "line") for name, label in _NOT_CARRIED.items() if own[name]),
     ]
-    layout = pl.DataFrame(lines, ["line", "amount", STYLE], orient="row")
-    layout = layout.with_columns(loan.store.currency.column("amount"))
-    amounts = {name: loan.cells[column] or 0 for name, column in _BALANCES.items()}
-    amounts["carrying_amount"] = principal + accrued + adjustment - allowance
-    frame = pl.DataFrame([amounts]).with_columns(map(loan.store.currency.column, amounts))
-    return Table("Balances", frame, headings={"line": " "}, layout=layout)
 
 
 def _rounded(worked: Working, booked: int) -> pl.DataFrame:

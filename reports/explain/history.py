@@ -44,7 +44,9 @@ def _transactions(loan: LoanAtClose, closes: list[Batch]) -> Table | None:
         for close in closes
         if (stored := close.closed.transactions)
     ]
-    return Table("Transactions", pl.concat(parts)) if parts else None
+    as_given = loan.cells["currency"] or loan.cells["our_share"]
+    notes = ("They are as the file gives them: for the whole loan, in its own currency.",) if as_given else ()
+    return Table("Transactions", pl.concat(parts), notes=notes) if parts else None
 
 
 def _warnings(loan: LoanAtClose) -> Table | None:

@@ -6,6 +6,8 @@ import polars as pl
 
 from ledger.core.columns import TAPE_FIELDS, covariate
 from ledger.core.fields import Holds
+from ledger.format.currencies import TAPE_AMOUNTS
+from ledger.measurement.collateral import Collateral
 from ledger.measurement.methods import method_of
 from ledger.measurement.portfolio import Portfolio
 from ledger.policy.reading import derived_header
@@ -19,6 +21,7 @@ Input = tuple[str, Figure, str]  # its name, its value and its source
 _WHEN_EMPTY = {"repayment": "annuity", "frequency": "monthly"}
 _WORKED_OUT = {
     "start_date": ", one period before the first payment",
+    "flat_split": ", found from the balance",
     "maturity_date": ", the start date plus the term in days",
 }
 # A logit and a provision matrix are ways to state a PD and a loss rate, and are shown as those.
@@ -88,6 +91,8 @@ def _cell_source(loan: LoanAtClose, name: str) -> str:
         source = f"{loan.tape_line}, [tape.derived]: {settings.derived[name]}"
     elif name in settings.with_.derived and header.startswith(derived_header(name)):
         source = f"{loan.tape_line}, {header}, [tape.with.derived]: {settings.with_.derived[name]}"
+    if loan.cells["our_share"] is not None and name in TAPE_AMOUNTS:
+        source += ", times our_share"
     if name in settings.per_period:
         source += ", added to the earlier periods"
     # The book stores the parsed value, so it cannot tell whether the cell was empty.
@@ -109,9 +114,28 @@ def _from_the_policy(loan: Portfolio) -> Iterator[Input]:
         risk_free = scenario.risk_free if scenario and own else policy.risk_free
         if risk_free is not None:
             yield "risk_free", of_curve(risk_free), f"[scenarios.{loan.scenario}]" if own else policy.name
+    if loan.collateral is not None and loan.collateral.value[0]:
+        yield from _collateral(loan, loan.collateral)
     if policy.schedules and loan.loans.plans is not None:
         count = loan.loans.plans.count[0]
         yield "schedule", single(f"{count} planned payments", str(count)), policy.schedules.path
+
+
+def _collateral(loan: Portfolio, collateral: Collateral) -> Iterator[Input]:
+    settings, kind, money = loan.policy.collateral, loan.frame["collateral_type"][0], loan.policy.money
+    assert settings is not None
+    part = int(collateral.value[0])
+    yield (
+        "collateral_cover",
+        single(money.text(part), f"{money.decimal(part):f}"),
+        "this loan's part of the value",
+    )
+    for name in ("haircut", "cost_to_sell", "years_to_sell"):
+        figure, by_type = float(getattr(collateral, name)[0]), getattr(settings.types.get(kind), name, None)
+        shown = single(plain(figure)) if name == "years_to_sell" else of_rate(figure)
+        yield name, shown, "[collateral]" if by_type is None else f"[collateral.types.{kind}]"
+    if collateral.shock[0]:
+        yield "collateral_shock", of_rate(float(collateral.shock[0])), f"[scenarios.{loan.scenario}]"
 
 
 def _parameter(loan: Portfolio, name: str) -> Iterator[Input]:

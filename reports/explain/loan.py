@@ -18,8 +18,9 @@ from ledger.store.book import Store
 class LoanAtClose:
     store: Store
     close: Batch
-    row: pl.DataFrame  # of the close's stored page
+    row: pl.DataFrame  # of the close's stored page, in the loan's own currency
     portfolio: Portfolio | None  # None once the loan is finished, when there is nothing to value
+    translated: dict[str, Any]  # the same row, in the book's currency
 
     @cached_property
     def cells(self) -> dict[str, Any]:

@@ -4,8 +4,9 @@ from datetime import datetime
 
 import polars as pl
 
-from ledger.core.columns import REVOLVING
+from ledger.core.columns import AT_FLAT_RATE, REVOLVING
 from ledger.core.stage import Stage
+from ledger.measurement.contracts import nominal_rates
 from ledger.measurement.methods import method_of
 from reports.dates import long_date, subtitle
 from reports.explain.loan import LoanAtClose, percent
@@ -26,6 +27,8 @@ _SCHEMA = {
     "recovered_share": pl.Float64(),
     "origination_grade": pl.String(),
     **dict.fromkeys(("origination_pd", "effective_rate"), pl.Float64()),
+    "currency": pl.String(),
+    "exchange_rate": pl.Float64(),
 }
 
 
@@ -38,7 +41,12 @@ def summary(loan: LoanAtClose) -> Table:
         "Tape": loan.tape_line or f"not on {close.closed.tape.name}",
         "Policy": f"{loan.policy.name}, stored with batch {close.number}",
         "Method": method.title + ("; a revolving loan is valued by the pool model" if revolving else ""),
+        "Assessment": "individual" if loan.portfolio and loan.portfolio.assessed_individually[0] else None,
         "Segment": cells["booked_segment"],
+        "Borrower": cells["borrower_id"],
+        "Our share": cells["our_share"] and f"{percent(cells['our_share'])}; every amount below is for it",
+        "Currency": cells["currency"]
+        and f"{cells['currency']}, at {_quote(loan):.10g} for one {loan.store.currency.code}",
         "State": None if loan.portfolio else "finished: nothing is owed or committed",
         "Stage": cells["booked_stage"],
         "Reason for the stage": cells["stage_reason"],
@@ -79,8 +87,18 @@ def _record(loan: LoanAtClose) -> dict[str, object]:
         "recovered_share": cells["recovered_share"],
         "origination_grade": cells["first_grade"],
         "origination_pd": cells["first_pd"],
-        "effective_rate": cells["rate"] + (cells["eir_spread"] or 0.0) if at_cost else None,
+        "effective_rate": _nominal_rate(loan) + (cells["eir_spread"] or 0.0) if at_cost else None,
+        "currency": cells["currency"] or loan.store.currency.code,
+        "exchange_rate": _quote(loan),
     }
+
+
+def _quote(loan: LoanAtClose) -> float:
+    return float(f"{1 / (loan.cells['to_book'] or 1):.12g}")
+
+
+def _nominal_rate(loan: LoanAtClose) -> float:
+    return float(nominal_rates(loan.row, loan.policy)[0])
 
 
 def _effective_rate(loan: LoanAtClose) -> str:
@@ -88,8 +106,10 @@ def _effective_rate(loan: LoanAtClose) -> str:
     spread = cells["eir_spread"] or 0.0
     if cells["eir"] is not None:
         source = "as the tape gives it"
+    elif loan.row.select(AT_FLAT_RATE).item():
+        source = f"what the flat rate of {percent(cells['rate'])} comes to" + ", with the fee" * bool(spread)
     elif spread:
         source = f"the contract rate of {percent(cells['rate'])}, and the fee spread over the loan's life"
     else:
         source = "the contract rate"
-    return f"{percent(cells['rate'] + spread)}: {source}"
+    return f"{percent(_nominal_rate(loan) + spread)}: {source}"

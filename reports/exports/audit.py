@@ -53,8 +53,8 @@ def _fields(extract: Extract, batch: Batch, year_end: int) -> dict[str, pl.Expr]
         "Last_Modified_Date": _NOT_KEPT,
         "Reporting_Amount": _NOT_KEPT,
         "Reporting_Amount_Currency": _NOT_KEPT,
-        "Local_Amount": _NOT_KEPT,
-        "Local_Amount_Currency": _NOT_KEPT,
+        "Local_Amount": store.currency.column(pl.col("own_amount").abs()),
+        "Local_Amount_Currency": pl.col("currency"),
         "Reversal_Indicator": pl.lit(reversal, pl.String),
         # A reversal mirrors its batch entry for entry, so their journals have the same numbers.
         "Reversal_Journal_ID": reference(pl.lit(batch.reverses, pl.Int64), "journal"),

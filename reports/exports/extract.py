@@ -8,6 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from ledger.core.accounts import ChartLine
+from ledger.core.columns import completed
 from ledger.core.dates import check_span
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
@@ -110,7 +111,8 @@ class Extract:
         for part in journal_lines(self.store, JournalFilter(batch=batch.number)):
             row, journal = pl.int_range(pl.len()), pl.col("journal")
             lines = (
-                part.join(self.accounts, on="account", how="left", maintain_order="left")
+                completed(part, {"currency": pl.String(), "own_amount": pl.Int64()})
+                .join(self.accounts, on="account", how="left", maintain_order="left")
                 .with_columns(journal=pl.struct("loan_id", "movement").rle_id().cast(pl.Int64) + done + 1)
                 .with_columns(
                     line=row - pl.when(journal.is_first_distinct()).then(row).forward_fill() + 1,

@@ -10,6 +10,7 @@ from ledger.core.accounts import Account, Balance
 from ledger.core.errors import BadInput
 from ledger.core.money import Currency
 from ledger.format.batch import Batch
+from ledger.format.page import OWN
 from reports.exports.extract import Extract, Rendered
 from reports.exports.wording import escaped, reference
 from reports.formats.tidy import formula_safe
@@ -40,6 +41,7 @@ MOVEMENTS = {
     "modification": "Restructuration",
     "sale": "Cession",
     "cancellation": "Annulation",
+    "exchange": "Écart de change",
 }
 # The classes of a French chart: the first digit that a code of each kind may have.
 CLASSES = {"asset": "12345", "liability": "12345", "equity": "12345", "expense": "6", "revenue": "7"}
@@ -112,9 +114,13 @@ def _brought_forward(extract: Extract) -> Iterator[pl.DataFrame]:
 def _opening_balances(extract: Extract, eve: date) -> Iterator[pl.DataFrame]:
     """`loan_id account amount`: what each loan carries, and then the other accounts."""
     close = extract.store.close_at(eve)
-    for page in extract.store.pages(close, ["loan_id", *_LOAN_ACCOUNTS]) if close else ():
+    own = [OWN + account for account in _LOAN_ACCOUNTS]
+    for page in extract.store.pages(close, ["loan_id", "currency", *_LOAN_ACCOUNTS, *own]) if close else ():
         signed = page.with_columns(pl.col(balance.value) * balance.sign for balance in Balance)
-        yield signed.unpivot(_LOAN_ACCOUNTS, index="loan_id", variable_name="account", value_name="amount")
+        lines = signed.unpivot(
+            _LOAN_ACCOUNTS, index=["loan_id", "currency"], variable_name="account", value_name="amount"
+        )
+        yield lines.with_columns(own_amount=page.unpivot(own)["value"])
     is_profit = pl.col("kind").is_in(["revenue", "expense"])
     account = pl.when(is_profit).then(pl.lit(Account.RETAINED_EARNINGS.key)).otherwise("account")
     yield (
@@ -149,6 +155,8 @@ def _records(lines: pl.DataFrame, currency: Currency) -> bytes:
         "Credit": amount(-pl.col("amount")),
         "ValidDate": day("validated"),
     }
+    if "own_amount" in lines:
+        filled |= {"Montantdevise": amount(pl.col("own_amount").abs()), "Idevise": pl.col("currency")}
     records = lines.lazy().select(filled.get(name, pl.lit(None)).alias(name) for name in FIELDS).collect()
     return records.write_csv(
         include_header=False, separator="\t", line_terminator="\r\n", quote_style="never"

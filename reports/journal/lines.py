@@ -13,6 +13,7 @@ from ledger.core.errors import BadInput
 from ledger.format.batch import NO_LOAN, Batch
 from ledger.store.book import Store
 from ledger.store.entries import EntryFilter, entries_of, no_entries
+from ledger.store.foreign import has_foreign_loans, own_amounts
 from reports.balances import sides
 from reports.dates import subtitle
 from reports.table import Table, streamed
@@ -38,11 +39,17 @@ def journal(store: Store, **filters: Any) -> Table:
         filters["account"] = _key_of(store, filters["account"])
 
     def shown(lines: pl.DataFrame) -> pl.DataFrame:
-        return lines.with_columns(map(store.currency.column, ("debit", "credit")))
+        return with_money(lines, store)
 
     empty = shown(lines_of(store, store.batches[0], no_entries(), {}))
     frame, rest = streamed(map(shown, journal_lines(store, JournalFilter(**filters))), empty)
     return Table("Journal", frame, subtitle(store, "as recorded"), totals=("debit", "credit"), rest=rest)
+
+
+def with_money(lines: pl.DataFrame, store: Store) -> pl.DataFrame:
+    return lines.with_columns(
+        store.currency.column(name) for name in ("debit", "credit", "own_amount") if name in lines
+    )
 
 
 def _key_of(store: Store, name: str) -> str:
@@ -57,6 +64,7 @@ def _key_of(store: Store, name: str) -> str:
 def journal_lines(store: Store, wanted: JournalFilter) -> Iterator[pl.DataFrame]:
     """`batch date entry loan_id movement account debit credit stage memo`, in minor units, a part at a time.
 
+    In a book with foreign-currency loans, theirs have `currency`, and debit less credit as `own_amount`.
     `entry` counts within a loan's entries of a batch. An entry's two lines are always in the same part.
     """
     account_keys = store.account_keys()
@@ -98,6 +106,12 @@ def lines_of(store: Store, batch: Batch, entries: pl.DataFrame, account_keys: di
     ids = store.loan_ids(entries["loan"].filter(entries["loan"] != NO_LOAN).unique().sort())
     notes = store.memos(batch)
     entries = entries.join(ids, on="loan", how="left", maintain_order="left")
+    foreign = {}
+    if has_foreign_loans(store):
+        own = own_amounts(store, batch, entries["loan"])
+        entries = entries.join(own, on=["loan", "sequence"], how="left", maintain_order="left")
+        side = (pl.col("debit") - pl.col("credit")).sign()
+        foreign = {"currency": pl.col("currency"), "own_amount": pl.col("own_amount") * side}
     entries = entries.join(notes, on="sequence", how="left", maintain_order="left").with_row_index("place")
     return (
         sides(entries)
@@ -113,5 +127,6 @@ def lines_of(store: Store, batch: Batch, entries: pl.DataFrame, account_keys: di
             credit="credit",
             stage=pl.col("stage").replace(0, None),
             memo=pl.when(pl.col("debit") > 0).then("debit_memo").otherwise("credit_memo").replace("", None),
+            **foreign,
         )
     )

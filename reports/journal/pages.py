@@ -10,7 +10,7 @@ from ledger.format.batch import NO_LOAN, Batch
 from ledger.store.book import Store
 from ledger.store.entries import entries_after, no_entries
 from reports.journal.breakdown import MOVEMENT_NAMES, described, matching_totals
-from reports.journal.lines import JournalFilter, entry_filter, lines_of
+from reports.journal.lines import JournalFilter, entry_filter, lines_of, with_money
 from reports.table import STYLE, Page, Table
 
 # A page ends early once it has looked through this many loans' entries, however few of them matched.
@@ -90,8 +90,7 @@ def _table(store: Store, wanted: JournalFilter, found: list[tuple[Batch, pl.Data
     nothing = (store.batches[0], no_entries())
     lines = pl.concat(lines_of(store, batch, entries, keys) for batch, entries in found or [nothing])
     # An entry's two lines are neighbours.
-    lines = lines.with_columns(
-        *map(store.currency.column, ("debit", "credit")),
+    lines = with_money(lines, store).with_columns(
         against=pl.col("account").gather(pl.int_range(pl.len()).xor(1)),
     )
     if wanted.account is not None:

@@ -6,13 +6,16 @@ from typing import Annotated, Literal, get_args
 import polars as pl
 
 from ledger.core.accounts import Balance
+from ledger.core.columns import is_set
 from ledger.core.errors import BadInput
 from ledger.core.stage import Stage
+from ledger.format.batch import Batch
 from ledger.format.page import CARRIED, PAGE_SCHEMA
 from ledger.format.positions import POSITION_AMOUNTS, POSITION_KEYS
 from ledger.store.book import Store
 from reports.dates import long_date, subtitle
 from reports.declaration import AsOf, Option, Report, View
+from reports.loans.sums import columns_given, summed_by
 from reports.table import Table, streamed
 
 _CARRIED_AMOUNTS = ("principal", "accrued_interest", "value_adjustment", "allowance")
@@ -27,10 +30,18 @@ _READ = [
     "booked_segment",
     "grade",
     *POSITION_AMOUNTS.values(),
+    *("currency", "borrower_id", "specific_allowance", "collateral_dependent"),
 ]
 
+_ALWAYS_GROUPED = ("stage", "segment", "grade")
+# The list has each of these columns only if the tape has one of those that it comes from.
+_SHOWN_WITH = {
+    "currency": {"currency"},
+    "borrower_id": {"borrower_id"},
+    "assessment": {"specific_allowance", "collateral_dependent"},
+}
 
-Grouping = Literal["stage", "segment", "grade"]
+Grouping = Literal["stage", "segment", "grade", "currency", "assessment"]
 
 
 def loans(
@@ -55,7 +66,8 @@ def loans(
     close = store.required_close(as_of)
     held = store.positions([close]).select(pl.col(POSITION_AMOUNTS).sum()).row(0, named=True)
     unused = [name for name in _FURTHER_AMOUNTS if not held[name]]
-    money = store.currency.column
+    money, given = store.currency.column, columns_given(close)
+    further = {name: key for name, key in _further_keys(store, close).items() if given & _SHOWN_WITH[name]}
 
     def shown(page: pl.DataFrame) -> pl.DataFrame:
         page = page.filter(CARRIED | (pl.col(Balance.CREDIT_BALANCES.value) > 0) | finished)
@@ -69,6 +81,7 @@ def loans(
                 **{name: money(pl.col(name).fill_null(0)) for name in _FURTHER_AMOUNTS},
                 segment="booked_segment",
                 grade="grade",
+                **further,
             )
             .filter(True, *tests)
         )
@@ -80,12 +93,34 @@ def loans(
     return Table("Loans", frame, when, totals=totals, rest=rest, hidden=unused)
 
 
+def _further_keys(store: Store, close: Batch) -> dict[str, pl.Expr]:
+    alone = pl.col("specific_allowance").is_not_null()
+    if close.policy.method == "cecl":
+        alone |= is_set("collateral_dependent")
+    return {
+        "currency": pl.col("currency").fill_null(store.currency.code),
+        "borrower_id": pl.col("borrower_id"),
+        "assessment": pl.when(alone).then(pl.lit("individual")).otherwise(pl.lit("collective")),
+    }
+
+
+def _in_pack(store: Store, close: Batch) -> list[Table]:
+    given = columns_given(close)
+    wanted = [*_ALWAYS_GROUPED, *["assessment"] * bool(given & _SHOWN_WITH["assessment"])]
+    return [_grouped(store, close.date, by) for by in wanted]
+
+
 def _grouped(store: Store, as_of: date | None, by: str) -> Table:
-    if by not in POSITION_KEYS:
-        raise BadInput(f'Loans can be summed by {", ".join(POSITION_KEYS)}, but not by "{by}".')
+    if by not in get_args(Grouping):
+        raise BadInput(f'Loans can be summed by {", ".join(get_args(Grouping))}, but not by "{by}".')
     close = store.required_close(as_of)
     exposure = pl.col("principal") + pl.col("accrued_interest")
-    sums = store.positions([close]).group_by(by).agg(pl.col("loans", *_CARRIED_AMOUNTS).sum()).sort(by)
+    parts = (
+        store.positions([close])
+        if by in POSITION_KEYS
+        else summed_by(store, close, _further_keys(store, close)[by].alias(by), _READ)
+    )
+    sums = parts.group_by(by).agg(pl.col("loans", *_CARRIED_AMOUNTS).sum()).sort(by)
 
     def shown(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.with_columns(
@@ -110,6 +145,6 @@ REPORT = Report(
     "Loans",
     "Each loan's carried balances.",
     loans,
-    views=[View("Each loan", each_loan=True), *(View(f"By {by}", {"by": by}) for by in get_args(Grouping))],
-    in_pack=lambda store, close: [loans(store, as_of=close.date, by=by) for by in get_args(Grouping)],
+    views=[View("Each loan", each_loan=True), *(View(f"By {by}", {"by": by}) for by in _ALWAYS_GROUPED)],
+    in_pack=_in_pack,
 )

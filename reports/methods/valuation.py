@@ -20,8 +20,12 @@ def valuation(tape: Tape, policy: Policy) -> Table:
     if "undrawn" in tape.rows:
         further.append(Balance.UNDRAWN_PROVISION.value)
     money = policy.money.column
+    labels = ["currency"] * ("currency" in tape.rows)
+    labels += ["assessment"] * ("specific_allowance" in tape.rows or "collateral_dependent" in tape.rows)
     parts = (
-        with_correction(portfolio).select("loan_id", *map(money, amounts), "stage", *map(money, further))
+        with_correction(portfolio).select(
+            "loan_id", *map(money, amounts), "stage", *map(money, further), *labels
+        )
         for portfolio in portfolios(tape.rows, tape.as_of, policy)
     )
     title = f"Valuation: {method_of(policy).title}"

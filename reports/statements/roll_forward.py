@@ -11,6 +11,7 @@ from ledger.core.dates import check_span
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
 from ledger.store.book import Store
+from ledger.store.foreign import totals_by_currency
 from reports.balances import sides
 from reports.chart import Chart, Series
 from reports.dates import date_notes, long_date, period_start, report_date, short_date, subtitle
@@ -36,6 +37,7 @@ _LINES = {
     Movement.SALE: "Loans sold",
     Movement.CANCELLATION: "Loans cancelled",
     Movement.FLOOR: "Regulatory floor",
+    Movement.EXCHANGE: "Exchange differences",
     Movement.MANUAL: "Manual journals",
 }
 _LABELS = {
@@ -61,6 +63,7 @@ def roll_forward(
     start: Start = None,
     as_of: AsOf = None,
     by_segment: Annotated[bool, Option("Each segment apart.")] = False,
+    by_currency: Annotated[bool, Option("The loans of each currency apart.")] = False,
     account: Annotated[str, Option("Or loans.overlay, or undrawn_provision.", "KEY")] = Account.ALLOWANCE.key,
 ) -> Table:
     """Amounts are positive when the provision grows. By default the span is the book's whole life.
@@ -70,8 +73,11 @@ def roll_forward(
     chosen = _provision_named(account)
     as_of = as_of or max(report_date(store, None), start or date.min)
     check_span(start, as_of)
-    lines = sides(store.totals().filter(pl.col("date") <= as_of))
-    rows = _rolled(lines, chosen, start, by_segment)
+    if by_segment and by_currency:
+        raise BadInput("The roll-forward can be split by segment or by currency, but not by both at once.")
+    totals = totals_by_currency(store).rename({"currency": "segment"}) if by_currency else store.totals()
+    lines, split = sides(totals.filter(pl.col("date") <= as_of)), by_segment or by_currency
+    rows = _rolled(lines, chosen, start, split)
     others = {
         other: rolled
         for other in _PROVISIONS
@@ -80,15 +86,18 @@ def roll_forward(
     }
 
     statement = Statement(_AMOUNTS)
-    if by_segment:
+    if split:
         for (segment,), part in rows.partition_by("segment", as_dict=True).items():
-            _lay_out(statement, segment or "(no segment)", part, chosen, segment)
-    _lay_out(statement, _PROVISIONS[chosen] + ", all segments" * by_segment, rows, chosen)
+            _lay_out(statement, segment or "(no segment)", part, chosen, segment if by_segment else None)
+    every = ", all segments" * by_segment + ", all currencies" * by_currency
+    _lay_out(statement, _PROVISIONS[chosen] + every, rows, chosen)
     for other, rolled in others.items():
         _lay_out(statement, _PROVISIONS[other], rolled, other)
 
     money = store.currency.column
-    segment = [pl.col("segment").replace("", None)] if by_segment else []
+    segment = (
+        [pl.col("segment").replace("", None).alias("segment" if by_segment else "currency")] if split else []
+    )
     return Table(
         f"{_PROVISIONS[chosen]}: roll-forward",
         rows.select("movement", pl.col("stage").replace(0, None), money("amount"), *segment),

@@ -6,7 +6,7 @@ from valuation.arrays import Floats, Ints, column_sums, ratio, sum_of_products
 from valuation.capital.exposures import SME_TURNOVER, ExposureClass, Exposures
 from valuation.capital.frameworks import IrbRules
 from valuation.contracts.loans import Loans, Repayment
-from valuation.contracts.schedule import schedules
+from valuation.contracts.schedules import schedules
 
 # A capital requirement becomes a risk weight through the reciprocal of the 8% minimum.
 WEIGHT_OF_CAPITAL = 12.5

@@ -8,21 +8,45 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from valuation.arrays import Bools, Floats, Ints, ratio, round_half_up
-from valuation.contracts.loans import Loans
-from valuation.contracts.schedule import plan_ahead, schedules
+from valuation.contracts.loans import Loans, Repayment
+from valuation.contracts.plans import plan_ahead
+from valuation.contracts.schedules import schedules
 
 # Positions are ratios of day counts, so two different dates never come this close.
 _SAME_DATE = 1e-9
 
 
+def accrual_on_one(loans: Loans) -> Floats:
+    """The current period's interest so far, on 1 of balance."""
+    per_unit = loans.interest_on_one(loans.period_start, loans.now)
+    if len(planned := np.flatnonzero(loans.planned)):
+        part = loans.take(planned)
+        plan = plan_ahead(part)
+        per_unit[planned] = plan.rate[0] * part.year_fraction(plan.positions[0], part.now)
+    return per_unit
+
+
+def flat_accrual(loans: Loans) -> Floats:
+    """The same of a flat-rate loan, on any balance."""
+    return loans.flat_interest(loans.period_start, loans.now)
+
+
 def accrued_interest(loans: Loans) -> Floats:
     """The current period's interest so far. Overdue interest is not part of it."""
-    per_unit = loans.period_rate * (loans.now - loans.period_start)
-    planned = np.flatnonzero(loans.planned)
-    if len(planned):
-        plan = plan_ahead(loans.take(planned))
-        per_unit[planned] = plan.period_rate[0] * (loans.now[planned] - plan.positions[0])
-    return loans.balance * per_unit
+    accrued = loans.balance * accrual_on_one(loans)
+    return accrued if loans.flat is None else accrued + flat_accrual(loans) * (loans.balance > 0)
+
+
+def paid_in_advance(loans: Loans) -> Floats:
+    """The first payment of loans that make it on the day they are lent. They stand on that day, unpaid.
+
+    That payment is not one of `loans.payments`.
+    """
+    rate, later = loans.period_rate, loans.payments
+    annuity = np.where(rate == 0, later, ratio(-np.expm1(-later * np.log1p(rate)), rate))
+    kinds = [loans.instalment > 0, loans.repayment == Repayment.ANNUITY, loans.repayment == Repayment.LINEAR]
+    payment = np.select(kinds, [loans.instalment, loans.balance / (1 + annuity), loans.balance / (1 + later)])
+    return round_half_up(np.minimum(payment, loans.balance))
 
 
 def settled_position(loans: Loans) -> Floats:
@@ -66,12 +90,16 @@ def roll_back(loans: Loans, until: Floats) -> Floats:
     # Between payments a later balance is a straight line in the earlier one, so two points fix it.
     later = loans.balance
     low, high = (roll(replace(loans, balance=later * times), until).balance for times in (1, 2))
-    return round_half_up(later * (1 + ratio(later - low, high - low)))
+    earlier = later * (1 + ratio(later - low, high - low))
+    if (flat := loans.flat) is not None:
+        repaid = flat.balance_after(loans.payments_made) - flat.balance_after(loans.made_by(until))
+        earlier = np.where(flat.chosen, later + np.maximum(repaid, 0), earlier)
+    return round_half_up(earlier)
 
 
 def simple_interest_due(loans: Loans, until: Floats) -> Floats:
     """The interest that falls due up to the position `until` on a balance that does not move."""
-    earned = loans.balance * loans.period_rate * (until - loans.now)
+    earned = loans.interest(loans.now, until)
     return round_half_up(earned + accrued_interest(loans) - accrued_interest(replace(loans, now=until)))
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from valuation.arrays import Floats, Ints
+from valuation.contracts.loans import Loans
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,33 @@ class ListedClock(Clock):
 
 @dataclass(frozen=True)
 class EvenClock(Clock):
-    """Payments one period apart, except that a loan's last may come sooner."""
+    """Payments one period apart, except that a loan's last may come sooner or a little later."""
 
     first: Floats
     last: Floats
     payments: Ints
     periods: int
 
+    @classmethod
+    def of(cls, loans: Loans, periods: int) -> "EvenClock":
+        last = np.maximum(loans.maturity, loans.period_end) - loans.now
+        return cls(loans.period_years, loans.period_end - loans.now, last, loans.payments_left, periods)
+
     @cached_property
     def times(self) -> Floats:
         times = np.arange(-1.0, self.periods)[:, None] + self.first
         times[0] = 0
-        return np.minimum(times, self.last, out=times)
+        np.minimum(times, self.last, out=times)
+        rows, loans, _ = self.odd_last_periods
+        times[rows, loans] = self.last[loans]
+        return times
 
     @cached_property
-    def short_last_periods(self) -> tuple[Ints, Ints, Floats]:
+    def odd_last_periods(self) -> tuple[Ints, Ints, Floats]:
         """Each one's row and column, and its length."""
         length = self.last - (self.first + self.payments - 2)
-        loans = np.flatnonzero((length < 1 - 1e-9) & (self.payments > 1) & (self.payments <= self.periods))
+        odd = np.abs(length - 1) > 1e-9
+        loans = np.flatnonzero(odd & (self.payments > 1) & (self.payments <= self.periods))
         return self.payments[loans], loans, length[loans]
 
     def compound(self, force: Floats) -> Floats:
@@ -69,7 +79,7 @@ class EvenClock(Clock):
             target = later[filled : 2 * filled]
             np.multiply(later[: len(target)], step, out=target)
             filled, step = 2 * filled, step * step
-        rows, loans, _ = self.short_last_periods
+        rows, loans, _ = self.odd_last_periods
         if len(loans):
             factors[rows, loans] = np.exp((self.last * force)[loans])
         return factors

@@ -6,8 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from valuation.arrays import Bools, Columns, Dates, Floats, Ints
-from valuation.contracts.calendar import add_months, periods_between
+from valuation.arrays import Bools, Columns, Dates, Floats, Ints, ratio
+from valuation.contracts.day_counts import COUNTS_THE_31ST, DAYS_IN_ITS_YEAR, EQUAL_PERIODS, year_fractions
+from valuation.contracts.flat_rate import FlatRate
+from valuation.contracts.grid import Grid
+
+# A maturity sooner after a payment date than this, and than half a period, makes the last period longer.
+_SHORTEST_LAST_PERIOD_DAYS = 7
 
 
 class Repayment(IntEnum):
@@ -15,37 +20,6 @@ class Repayment(IntEnum):
     LINEAR = 1
     BULLET = 2
     REVOLVING = 3
-
-
-@dataclass(frozen=True)
-class Grid(Columns):
-    """Each loan's payment dates: `anchor` plus whole periods.
-
-    A date's *position* counts periods along the grid, so that payment k falls at position k.
-    """
-
-    anchor: Dates
-    anchor_position: Ints
-    period_months: Ints
-
-    @classmethod
-    def of(cls, start: Dates, first_payment: Dates, period_months: Ints) -> "Grid":
-        """`first_payment` is NaT where payments simply follow the start date."""
-        given = ~np.isnat(first_payment)
-        return cls(np.where(given, first_payment, start), given.astype(np.int64), period_months)
-
-    def position(self, dates: Dates) -> Floats:
-        return self.anchor_position + periods_between(self.anchor, dates, self.period_months)
-
-    def date_at(self, position: Floats) -> Dates:
-        position = np.round(position, 9)
-        whole = np.floor(position).astype(np.int64)
-        start, end = (
-            add_months(self.anchor, (payment - self.anchor_position) * self.period_months).view(np.int64)
-            for payment in (whole, whole + 1)
-        )
-        days: Ints = start + np.rint((position - whole) * (end - start)).astype(np.int64)
-        return days.view("datetime64[D]")
 
 
 @dataclass(frozen=True)
@@ -63,6 +37,7 @@ class Plans(Columns):
 
     first: Ints
     count: Ints
+    scale: Floats  # takes the listed principal to our share of it, in the unit of the balance
     payments: PlannedPayments
 
 
@@ -70,11 +45,11 @@ class Plans(Columns):
 class Loans(Columns):
     """Loans on a valuation date. `start`, `now` and `maturity` are positions on the grid.
 
-    Interest runs from `start` at the earliest.
+    Interest runs from `start` at the earliest. A term that none of the loans has is None, and costs nothing.
     """
 
     balance: Floats
-    rate: Floats  # nominal, annual
+    rate: Floats  # nominal, annual; of a flat-rate loan, the one on a declining balance that costs as much
     repayment: Ints
     instalment: Floats  # 0 where not given
     overdue_interest: Floats  # fell due and is unpaid; expected with the next payment
@@ -84,17 +59,79 @@ class Loans(Columns):
     maturity: Floats
     capitalising: Bools  # until the first payment, each period's interest is added to the balance
     plans: Plans | None = None
+    day_count: Ints | None = None
+    interest_only: Floats | None = None  # the last payment that has no principal in it, or 0
+    flat: FlatRate | None = None
 
     def __len__(self) -> int:
         return len(self.balance)
 
     @cached_property
     def period_years(self) -> Floats:
-        return self.grid.period_months / 12
+        return self.grid.period_years
+
+    @cached_property
+    def counts_days(self) -> Bools:
+        return np.zeros(len(self), np.bool_) if self.day_count is None else self.day_count != EQUAL_PERIODS
+
+    @cached_property
+    def at_flat_rate(self) -> Bools:
+        return np.zeros(len(self), np.bool_) if self.flat is None else self.flat.chosen
 
     @cached_property
     def period_rate(self) -> Floats:
-        return self.rate * self.period_years
+        """Of an average period."""
+        if self.day_count is None:
+            return self.rate * self.period_years
+        counted = self.grid.average_days / DAYS_IN_ITS_YEAR[self.day_count]
+        return self.rate * np.where(self.counts_days, counted, self.period_years)
+
+    @property
+    def period_interest(self) -> Floats:
+        declining = self.balance * self.period_rate
+        if self.flat is None:
+            return declining
+        return np.where(self.flat.chosen, self.flat_interest(self.period_start, self.period_end), declining)
+
+    def year_fraction(self, start: Floats, end: Floats) -> Floats:
+        """Between two positions, by each loan's day count."""
+        equal = self.period_years * (end - start)
+        if self.day_count is None:
+            return equal
+        first, last = self.grid.date_at(start), self.grid.date_at(end)
+        counted = year_fractions(np.array([first, last]), self.day_count)[0]
+        if (bond_basis := COUNTS_THE_31ST[self.day_count] & self.counts_days).any():
+            # Whether a 31st counts depends on the day on which its period began.
+            began = self.grid.date_at(np.minimum(self._began(start), start))
+            to_last, to_first = (
+                year_fractions(np.array([began, day]), self.day_count)[0] for day in (last, first)
+            )
+            counted = np.where(bond_basis, to_last - to_first, counted)
+        return np.where(self.counts_days, counted, equal)
+
+    def interest_on_one(self, start: Floats, end: Floats) -> Floats:
+        """What 1 of balance earns between two positions. A flat rate takes no account of the balance."""
+        earned = self.period_rate * (end - start)
+        if self.day_count is not None:
+            earned = np.where(self.counts_days, self.rate * self.year_fraction(start, end), earned)
+        return earned if self.flat is None else earned * ~self.flat.chosen
+
+    def flat_interest(self, start: Floats, end: Floats) -> Floats:
+        if (flat := self.flat) is None:
+            return np.zeros(len(self))
+
+        def up_to(position: Floats) -> Floats:
+            made, began = self.made_by(position), self._began(position)
+            share = np.clip(ratio(position - began, self._ends(made) - began), 0, 1)
+            return (1 - share) * flat.interest_in(made) + share * flat.interest_in(made + 1)
+
+        return up_to(end) - up_to(start)
+
+    def interest(self, start: Floats, end: Floats) -> Floats:
+        """Between two positions, if the balance does not move."""
+        return self.balance * self.interest_on_one(start, end) + self.flat_interest(start, end) * (
+            self.balance > 0
+        )
 
     @cached_property
     def matured(self) -> Bools:
@@ -108,33 +145,56 @@ class Loans(Columns):
         return (self.plans.count > 0) & ~self.matured
 
     @cached_property
+    def payments(self) -> Floats:
+        """In the whole term."""
+        whole = np.floor(self.maturity)
+        stub, count = self.maturity - whole, np.maximum(np.ceil(self.maturity), 1)
+        if len(rows := np.flatnonzero((stub > 0) & (stub < 0.5) & (whole >= 1))):
+            before, last = self.grid.take(rows).date_at(np.array([whole[rows], self.maturity[rows]]))
+            count[rows] -= (last - before).view(np.int64) < _SHORTEST_LAST_PERIOD_DAYS
+        return count
+
+    def made_by(self, position: Floats) -> Floats:
+        """The payments before the last that fall due up to a position, or on it."""
+        return np.minimum(np.maximum(np.floor(position), 0), self.payments - 1)
+
+    def _began(self, position: Floats) -> Floats:
+        made = self.made_by(position)
+        return np.where(made < 1, self.start, np.maximum(made, self.start))
+
+    def _ends(self, made: Floats) -> Floats:
+        return np.where(made + 1 < self.payments, made + 1, self.maturity)
+
+    @cached_property
     def payments_made(self) -> Floats:
-        """A payment due on the valuation date has been made."""
-        return np.maximum(np.floor(self.now), 0)
+        return np.where(self.matured, np.maximum(np.floor(self.now), self.payments), self.made_by(self.now))
 
     @cached_property
     def payments_left(self) -> Ints:
         """A loan past maturity is due whole in one period."""
-        left = np.maximum(np.ceil(self.maturity), 1) - self.payments_made
-        return np.where(self.matured, 1, left).astype(np.int64)
+        return np.maximum(self.payments - self.payments_made, 1).astype(np.int64)
 
     @cached_property
     def period_start(self) -> Floats:
-        running = np.where(self.now < 1, self.start, np.maximum(self.payments_made, self.start))
+        running = self._began(self.now)
         if self.capitalising.any():
-            running = np.where(self.capitalising, np.maximum(np.floor(self.now), self.start), running)
+            running = np.where(
+                self.capitalising & (self.now < 1), np.maximum(np.floor(self.now), self.start), running
+            )
         return np.where(self.matured, self.now, running)
+
+    @cached_property
+    def period_end(self) -> Floats:
+        # The one period of a loan that pays only at maturity may be years long.
+        overrun = np.minimum(1 / self.period_years, 1)
+        return np.where(self.matured, self.now + overrun, self._ends(self.payments_made))
 
     def capitalised_by(self, until: Floats | float) -> Floats:
         """The interest that is added to the balance up to a position. The first payment is at position 1."""
         if not self.capitalising.any():
             return np.zeros(len(self))
         first, last = np.floor(self.now) + 1, np.minimum(np.floor(until), 0)
-        grown = (1 + self.period_rate * (first - self.period_start)) * (1 + self.period_rate) ** (
-            last - first
-        )
+        later = np.maximum(last - first, 0)
+        later_rate = ratio(self.interest_on_one(first, first + later), later)
+        grown = (1 + self.interest_on_one(self.period_start, first)) * (1 + later_rate) ** later
         return np.where(self.capitalising & (first <= last) & ~self.planned, self.balance * (grown - 1), 0)
-
-    @cached_property
-    def period_end(self) -> Floats:
-        return np.where(self.matured, self.now + 1, np.minimum(self.payments_made + 1, self.maturity))

@@ -137,3 +137,4 @@ class Risk(Columns):
     pd: Steps
     lgd: Steps
     prepayment: Steps
+    cover: Floats | None = None  # what each loan's collateral will bring. The LGD applies to the rest

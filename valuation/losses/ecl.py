@@ -61,6 +61,13 @@ class EclTerms:
     @cached_property
     def discounted_loss(self) -> Floats:
         """Today's value of what is lost if the loan defaults in each period."""
+        cover = self.risk.cover
+        return (
+            self._unsecured_loss if cover is None else self._unsecured_loss * self.schedule.uncovered(cover)
+        )
+
+    @property
+    def _unsecured_loss(self) -> Floats:
         schedule, lgd, discount = self.schedule, self.lgd, self.discount[1:]
         case_one = self.lgd_basis == "balance"
         if self.formula == "practice":  # equation 2

@@ -33,9 +33,10 @@ class EconomicTerms:
         clock = schedule.clock
         if risk.prepayment.values.any():
             schedule = schedule.after_prepayment(risk.prepayment.survival_by(clock))
-        return cls(
-            schedule, risk_free.discount_by(clock), risk.pd.survival_by(clock), risk.lgd.at_payments(clock)
-        )
+        lgd = risk.lgd.at_payments(clock)
+        if risk.cover is not None:
+            lgd = lgd * schedule.uncovered(risk.cover)
+        return cls(schedule, risk_free.discount_by(clock), risk.pd.survival_by(clock), lgd)
 
     @cached_property
     def write_off_probability(self) -> Floats:

@@ -17,6 +17,7 @@ from ledger.close.steps.modification import modify
 from ledger.close.steps.opening import correct, renumber, undo
 from ledger.close.steps.recognition import recognise
 from ledger.close.steps.repayment import repay
+from ledger.close.steps.retranslation import retranslate
 from ledger.close.steps.write_off import recover, waive, write_off, write_off_unaccrued
 
 STEPS: tuple[Callable[[State, Activity], Outcome], ...] = (
@@ -36,4 +37,5 @@ STEPS: tuple[Callable[[State, Activity], Outcome], ...] = (
     sell,
     recover,
     apply_floor,
+    retranslate,
 )

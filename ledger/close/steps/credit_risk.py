@@ -8,7 +8,7 @@ from ledger.close.postings import Outcome, Postings
 from ledger.close.revaluation import revalue
 from ledger.close.state import State
 from ledger.core.accounts import Movement
-from ledger.core.columns import CAPITAL_FIELDS, RISK_FIELDS, covariates_in
+from ledger.core.columns import CAPITAL_FIELDS, RISK_FIELDS, SHARED_RISK_SCHEMA, covariates_in
 from ledger.format.page import STATE_SCHEMA
 from ledger.measurement.frames import differs, emptied, flags, overlaid, scattered
 from ledger.measurement.loan_state import risk_at_origination
@@ -19,7 +19,7 @@ from valuation.arrays import Bools
 
 def change_credit_risk(state: State, activity: Activity) -> Outcome:
     postings, events, risk = Postings(state), activity.events, _risk_columns(activity)
-    unstaged = _with_origination_grades(overlaid(state.loans, events.live, activity.tape, risk), activity)
+    unstaged = with_new_risk(state.loans, activity)
     # A loan that ends in a loss ends in stage 3, whatever the tape last said of it.
     status = pl.when(pl.Series(events.lost)).then(pl.lit("written_off")).otherwise("status")
     postings.update(unstaged=unstaged.with_columns(status=status))
@@ -33,6 +33,11 @@ def change_credit_risk(state: State, activity: Activity) -> Outcome:
     )
     revalue(postings, Movement.CREDIT_RISK, changed & events.live)
     return postings.outcome()
+
+
+def with_new_risk(loans: pl.DataFrame, activity: Activity) -> pl.DataFrame:
+    loans = overlaid(loans, activity.events.live, activity.tape, _risk_columns(activity))
+    return _with_origination_grades(loans, activity)
 
 
 def restage(postings: Postings, activity: Activity, chosen: Bools) -> None:
@@ -49,7 +54,7 @@ def restage(postings: Postings, activity: Activity, chosen: Bools) -> None:
 
 
 def _risk_columns(activity: Activity) -> list[str]:
-    return [*RISK_FIELDS, *CAPITAL_FIELDS, *covariates_in(activity.tape)]
+    return [*RISK_FIELDS, *CAPITAL_FIELDS, *SHARED_RISK_SCHEMA, "to_book", *covariates_in(activity.tape)]
 
 
 def _with_origination_grades(loans: pl.DataFrame, activity: Activity) -> pl.DataFrame:

@@ -8,7 +8,8 @@ from ledger.close.postings import Outcome, Postings
 from ledger.close.revaluation import hold_adjustment, post_targets, replace_contract_interest, targets_of
 from ledger.close.state import State
 from ledger.core.accounts import GROSS, Account, Balance, Movement
-from ledger.measurement.frames import flags, floats
+from ledger.measurement.contracts import nominal_rates
+from ledger.measurement.frames import flags
 from ledger.measurement.methods import holds_adjustment
 from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
@@ -72,7 +73,8 @@ def _effective_interest(loans: Portfolio, group: Bools, activity: Activity) -> t
     changes, transactions = activity.changes, activity.events.transactions
     grid, start, rate = loans.loans.grid, loans.loans.now, loans.effective_rate
     end, reset = grid.position(activity.until[group]), grid.position(changes.on[group])
-    repricing = (floats(changes.terms, "rate")[group] - loans.loans.rate) * ~activity.events.modified[group]
+    repricing = nominal_rates(changes.terms.filter(group), loans.policy) - loans.loans.rate
+    repricing *= ~activity.events.modified[group]
     later_rate, every = rate + repricing * loans.loans.period_years, np.arange(len(loans))
 
     def interest(rows: Ints, since: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Initial recognition: loans that are new to the book are taken on, originated or bought."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from ledger.close.activity import Activity
@@ -8,16 +10,20 @@ from ledger.close.revaluation import post_targets, revalue, settle_floor, target
 from ledger.close.state import State
 from ledger.core.accounts import Account, Balance, Movement
 from ledger.core.columns import REVOLVING
+from ledger.format.currencies import is_multi_currency, to_book
 from ledger.measurement.frames import flags, given, ints
 from ledger.measurement.loan_state import on_start_dates
 from ledger.measurement.methods import method_of
 from ledger.measurement.methods.amortised_cost import unearned_fee
 from ledger.measurement.rounding import to_minor
-from valuation.arrays import Bools, Ints
+from ledger.policy.exchange_rates import latest_rates
+from valuation.arrays import Bools, Floats, Ints
 
 
 def recognise(state: State, activity: Activity) -> Outcome:
     postings, events = Postings(state), activity.events
+    if state.translation is not None:
+        postings.update(translation=replace(state.translation, rate=_spot_rates(activity)))
     if events.taken_on.any():
         revalue(postings, Movement.TAKE_ON, events.taken_on & events.live)
         settle_floor(postings, Movement.TAKE_ON, Account.RETAINED_EARNINGS, events.taken_on)
@@ -28,7 +34,20 @@ def recognise(state: State, activity: Activity) -> Outcome:
         _receive_fees(postings, events.originated)
     if events.bought.any():
         _buy(postings, activity)
+    if state.translation is not None and postings.state.translation is not None:
+        postings.update(translation=replace(postings.state.translation, rate=state.translation.rate))
     return postings.outcome()
+
+
+def _spot_rates(activity: Activity) -> Floats:
+    """IAS 21.21: of the day on which a loan was lent or bought. With no rate that day, the closing one."""
+    tape, new = activity.tape, activity.events.originated | activity.events.bought
+    if not is_multi_currency(tape):
+        return to_book(tape)
+    days = tape.select("currency", date=pl.when(pl.Series(new)).then(pl.Series(activity.entering.on)))
+    return (
+        latest_rates(days, activity.period.policy)["to_book"].fill_null(pl.Series(to_book(tape))).to_numpy()
+    )
 
 
 def _receive_fees(postings: Postings, originated: Bools) -> None:

@@ -9,11 +9,13 @@ import polars as pl
 from ledger.core.columns import HAS_END
 from ledger.measurement.frames import flags, floats
 from ledger.measurement.portfolio import Portfolio
-from valuation.arrays import Bools, Floats, Ints, ratio, sum_of_products
+from valuation.arrays import Bools, Floats, Ints, ratio, round_half_up, sum_of_products
+from valuation.contracts.accrual import accrued_interest
 from valuation.contracts.calendar import add_months
 from valuation.contracts.effective_rate import solve_spread, value_at_spread
 from valuation.contracts.loans import Loans
-from valuation.contracts.schedule import Schedule, schedules
+from valuation.contracts.schedule import Schedule
+from valuation.contracts.schedules import schedules
 from valuation.losses.curves import Risk
 from valuation.losses.ecl import expected_schedule
 
@@ -46,13 +48,30 @@ def has_schedule(portfolio: Portfolio) -> Bools:
     return owing & ~portfolio.revolving & ~portfolio.loans.matured
 
 
+def flat_rate_adjustment(portfolio: Portfolio) -> Floats:
+    """What a flat-rate loan has earned at its effective rate, beyond the interest that its lender counts."""
+    loans, adjustment = portfolio.loans, np.zeros(len(portfolio))
+    if loans.flat is None:
+        return adjustment
+    places = np.flatnonzero(loans.at_flat_rate & has_schedule(portfolio))
+    balance = (loans.balance - floats(portfolio.frame, "overdue_principal"))[places]
+    flat = replace(loans.take(places), balance=balance, overdue_interest=np.zeros(len(places)))
+    value = np.empty(len(places))
+    for rows, schedule in schedules(flat):
+        value[rows] = sum_of_products(schedule.cash_flow, schedule.discount(np.zeros(len(rows)))[1:])
+    # Like any other interest, it compounds only on payment dates.
+    rate, run = flat.period_rate, flat.now - flat.period_start
+    adjustment[places] = value * (1 + rate * run) / (1 + rate) ** run - balance - accrued_interest(flat)
+    return adjustment
+
+
 def unearned_fee(portfolio: Portfolio) -> Floats:
     """The value adjustment that the terms give: negative while a fee or discount is still to be earned."""
     frame = portfolio.frame
-    spread, adjustment = floats(frame, "eir_spread"), np.zeros(len(portfolio))
+    spread, adjustment = floats(frame, "eir_spread"), flat_rate_adjustment(portfolio)
     if spread.any():
         for rows, schedule in _not_yet_due(portfolio, (spread != 0) & has_schedule(portfolio)):
-            adjustment[rows] = value_at_spread(schedule, spread[rows])
+            adjustment[rows] += value_at_spread(schedule, spread[rows])
     if frame["daily_fee"].count():
         days = (frame["fee_until"].to_numpy() - portfolio.on) / np.timedelta64(1, "D")
         adjustment -= floats(frame, "daily_fee") * np.maximum(np.nan_to_num(days), 0)
@@ -71,13 +90,15 @@ def adjustment_at(portfolio: Portfolio, spread: Floats) -> Floats:
 
     Unlike `unearned_fee`, this counts the loss on interest that is put off and earns nothing meanwhile.
     """
-    loans, adjustment = portfolio.loans, np.zeros(len(portfolio))
+    loans, adjustment = portfolio.loans, flat_rate_adjustment(portfolio)
     accrual = (1 + loans.period_rate) ** (loans.now - loans.period_start)
-    put_off = (loans.period_end - loans.period_start > 1) & ~(loans.planned | loans.capitalising)
+    put_off = (loans.period_end - loans.period_start > 1) & ~(
+        loans.planned | loans.capitalising | loans.at_flat_rate
+    )
     for rows, schedule in _not_yet_due(portfolio, has_schedule(portfolio)):
         at_par = schedule.opening[0] * accrual[rows]
         loss = at_par - sum_of_products(schedule.cash_flow, schedule.discount(np.zeros(len(rows)))[1:])
-        adjustment[rows] = value_at_spread(schedule, spread[rows]) - loss * put_off[rows]
+        adjustment[rows] += value_at_spread(schedule, spread[rows]) - loss * put_off[rows]
     return adjustment
 
 
@@ -87,7 +108,7 @@ def deferring(portfolio: Portfolio, fee: Floats) -> pl.DataFrame:
     A loan with no schedule ahead, such as a revolving one, earns it in a straight line.
     """
     loans, scheduled, on = portfolio.loans, has_schedule(portfolio), portfolio.on
-    spread = np.zeros(len(portfolio))
+    spread, fee = np.zeros(len(portfolio)), fee + round_half_up(flat_rate_adjustment(portfolio))
     for rows, schedule in _not_yet_due(portfolio, scheduled & (fee != 0)):
         spread[rows] = solve_spread(schedule, fee[rows])
     until = portfolio.frame["fee_until"].to_numpy()

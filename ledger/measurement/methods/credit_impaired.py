@@ -14,7 +14,7 @@ from ledger.measurement.methods.expected_loss import CECL, as_cash_shortfall
 from ledger.measurement.methods.method import Values, Working
 from ledger.measurement.methods.pool import POOL
 from ledger.measurement.portfolio import Portfolio
-from valuation.arrays import Floats
+from valuation.arrays import Floats, ratio
 from valuation.contracts.calendar import add_months
 from valuation.contracts.effective_rate import growth
 
@@ -24,9 +24,12 @@ _MONTHS_TO_RECOVER = 12  # of a loan that has no `recovery_date`, and had mature
 def _recovery(loans: Portfolio) -> pl.DataFrame:
     """What defaulted loans are expected to bring in, and when. Bad debts are priced on their principal."""
     contracts, frame = loans.loans, loans.frame
-    rate = loss_rates.stated_loss_rate(loans)
+    rate, at_risk = loss_rates.stated_loss_rate(loans), loss_rates.base(loans)
     if (modelled := np.isnan(rate)).any():
         rate[modelled] = defaulted.loss_rate(loans.where(modelled))
+        at_risk = np.where(modelled, defaulted.at_risk(loans), at_risk)
+    if loans.cover is not None:
+        rate *= ratio(at_risk, loans.exposure, otherwise=1)
     bought, maturity = frame["impaired_on"].to_numpy(), contracts.grid.date_at(contracts.maturity)
     ends = (maturity > bought) & ~loans.revolving
     assumed = np.where(ends, maturity, add_months(bought, np.full(len(loans), _MONTHS_TO_RECOVER)))
@@ -43,7 +46,7 @@ def _recovery(loans: Portfolio) -> pl.DataFrame:
 
 def expected_value(portfolio: Portfolio) -> Floats:
     in_default, rate = portfolio.stage == Stage.DEFAULTED, loss_rates.stated_loss_rate(portfolio)
-    loss = rate * portfolio.exposure
+    loss = rate * loss_rates.base(portfolio)
     for method, loans in ((CECL, ~portfolio.revolving), (POOL, portfolio.revolving)):
         if (modelled := loans & ~in_default & np.isnan(rate)).any():
             loss[modelled] = method.value(as_cash_shortfall(portfolio.where(modelled))).allowance

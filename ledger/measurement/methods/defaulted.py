@@ -9,6 +9,7 @@ import polars as pl
 from ledger.core.columns import TAPE_FIELDS, covariate
 from ledger.core.fields import Holds
 from ledger.core.stage import Stage
+from ledger.format.currencies import to_book
 from ledger.measurement.frames import ints
 from ledger.measurement.methods.method import Working
 from ledger.measurement.portfolio import Portfolio
@@ -50,11 +51,12 @@ def all_inputs(loans: Portfolio) -> Iterator[tuple[ProvisionSource, Input]]:
             yield from ((source, one) for one in _inputs(source, loans, constants))
 
 
-def lacks_inputs(portfolio: Portfolio) -> Bools:
+def lacks_inputs(portfolio: Portfolio, unmodelled: Bools) -> Bools:
     lacking, in_default = np.zeros(len(portfolio), dtype=np.bool_), portfolio.stage == Stage.DEFAULTED
     if in_default.any():
-        for _, one in all_inputs(portfolio):
-            lacking |= np.isnan(one.values) & in_default
+        for source, one in all_inputs(portfolio):
+            is_floor = source is portfolio.policy.default.floor_schedule
+            lacking |= np.isnan(one.values) & in_default & (~unmodelled | is_floor)
     return lacking
 
 
@@ -64,6 +66,13 @@ def loss_rate(defaulted: Portfolio) -> Floats:
     if settings.provisions is None:
         return defaulted.parameter("lgd").values()
     return _provision(settings.provisions, defaulted, settings.constants)
+
+
+def at_risk(defaulted: Portfolio) -> Floats:
+    """What the loss rate applies to. A recovery curve or a schedule already allows for collateral."""
+    if defaulted.policy.default.provisions is None:
+        return defaulted.uncovered(defaulted.exposure)
+    return np.maximum(defaulted.exposure, 0)
 
 
 def floor(portfolio: Portfolio) -> Floats:
@@ -80,8 +89,11 @@ def working(loan: Portfolio) -> Working:
     settings, rate = loan.policy.default, loss_rate(loan)
     source, money = settings.provisions, ("exposure", "allowance")
     if source is None:
-        table = pl.DataFrame({"exposure": loan.exposure, "lgd": rate, "allowance": loan.exposure * rate})
-        return Working("In default: LGD × exposure", table, money)
+        table = pl.DataFrame({"exposure": loan.exposure, "lgd": rate, "allowance": at_risk(loan) * rate})
+        if loan.cover is None or not loan.cover[0]:
+            return Working("In default: LGD × exposure", table, money)
+        table = table.insert_column(1, pl.Series("collateral", loan.cover))
+        return Working("In default: LGD × the exposure less the collateral", table, (*money, "collateral"))
     terms = {
         **{one.name: one.cells for one in _inputs(source, loan, settings.constants)},
         "months": _months(source, loan),
@@ -112,7 +124,7 @@ def _inputs(source: ProvisionSource, loans: Portfolio, constants: Mapping[str, f
         if name in constants or column not in loans.frame:
             cells = pl.repeat(constants.get(name), len(loans), eager=True)
         elif name in TAPE_FIELDS and TAPE_FIELDS[name].holds == Holds.MONEY:
-            cells = loans.frame[column] / loans.policy.money.scale
+            cells = loans.frame[column] * pl.Series(to_book(loans.frame)) / loans.policy.money.scale
         else:
             cells = loans.frame[column]
         found.append(Input(name, levels, cells))

@@ -10,7 +10,7 @@ from ledger.measurement.methods.method import Method, Values, Working
 from ledger.measurement.methods.periods import period_table
 from ledger.measurement.portfolio import Portfolio
 from valuation.arrays import Floats, Ints, sum_of_products
-from valuation.contracts.schedule import schedules
+from valuation.contracts.schedules import schedules
 from valuation.losses.curves import Steps
 from valuation.losses.economic import EconomicTerms, fons_rate
 

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ledger.core.stage import Stage
+from ledger.format.currencies import to_book
 from ledger.journal.posting_rules import AT_AMORTISED_COST
 from ledger.measurement.methods.expected_loss import CECL, as_cash_shortfall
 from ledger.measurement.methods.method import Method, Values, Working
@@ -21,14 +22,14 @@ def _assessed_alone(portfolio: Portfolio) -> Bools:
     threshold = portfolio.policy.ias39.specific_from
     if threshold is None:
         return np.zeros(len(portfolio), dtype=np.bool_)
-    large: Bools = portfolio.exposure >= threshold * portfolio.policy.money.scale
+    large: Bools = portfolio.exposure * to_book(portfolio.frame) >= threshold * portfolio.policy.money.scale
     # A revolving loan has no schedule whose cash could be discounted, until it defaults.
     return large & (portfolio.stage >= np.where(portfolio.revolving, Stage.DEFAULTED, Stage.UNDERPERFORMING))
 
 
 def _general(portfolio: Portfolio) -> pl.DataFrame:
     factors = {
-        "exposure": np.maximum(portfolio.exposure, 0),
+        "exposure": portfolio.uncovered(portfolio.exposure),
         "pd": portfolio.risk.pd.within_a_year(),
         "lgd": portfolio.risk.lgd.first,
         "lip": np.nan_to_num(portfolio.parameter("lip").values(), nan=1.0),

@@ -29,8 +29,16 @@ def stated_loss_rate(portfolio: Portfolio) -> Floats:
     return rate
 
 
+def base(portfolio: Portfolio) -> Floats:
+    """What a stated rate is a share of."""
+    settings = portfolio.policy.loss_rates
+    owed = portfolio.loans.balance if settings.base == "principal" else portfolio.exposure
+    return portfolio.uncovered(owed) if settings.after_collateral else np.maximum(owed, 0)
+
+
 def working(loan: Portfolio) -> Working:
-    rate = stated_loss_rate(loan)
-    table = pl.DataFrame({"exposure": loan.exposure, "loss_rate": rate, "allowance": loan.exposure * rate})
-    origin = loan.parameter("loss_rate").origin(0)
-    return Working(f"Exposure × the loss rate in {origin}", table, ("exposure", "allowance"))
+    settings, rate = loan.policy.loss_rates, stated_loss_rate(loan)
+    name = f"uncovered_{settings.base}" if settings.after_collateral else settings.base
+    table = pl.DataFrame({name: base(loan), "loss_rate": rate, "allowance": base(loan) * rate})
+    what, origin = name.replace("_", " ").capitalize(), loan.parameter("loss_rate").origin(0)
+    return Working(f"{what} × the loss rate in {origin}", table, (name, "allowance"))

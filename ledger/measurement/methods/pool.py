@@ -5,26 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from ledger.core.columns import HAS_END, is_set
+from ledger.core.columns import FREQUENCIES, HAS_END, is_set
 from ledger.core.stage import Stage
 from ledger.journal.posting_rules import AT_AMORTISED_COST
 from ledger.measurement.frames import flags
+from ledger.measurement.methods.amortised_cost import flat_rate_adjustment
 from ledger.measurement.methods.method import Method, Values, Working
 from ledger.measurement.portfolio import Portfolio
 from valuation.arrays import Floats, Ints, column_sums, ratio
-from valuation.contracts.loans import Repayment
-from valuation.contracts.schedule import BLOCK_CELLS, schedules
+from valuation.contracts.loans import Loans, Repayment
+from valuation.contracts.schedules import BLOCK_CELLS, schedules
 from valuation.losses.curves import Curve, Steps
 from valuation.losses.pool import Buffers, PoolPath
+
+_SAME_TIME = 1e-9
+
+
+def _period_years(loans: Loans) -> Floats:
+    """A pool of loans that pay at maturity has some that mature in every month."""
+    periodic = np.isin(loans.period_years, [one.years for one in FREQUENCIES.values()])
+    return np.where(periodic, loans.period_years, 1 / 12)
 
 
 def _paydown(portfolio: Portfolio) -> Floats:
     """A period's paydown: from the policy's annual share, else the one with the loan's own average life."""
-    loans = portfolio.loans
-    paydown = 1 - (1 - portfolio.parameter("paydown").values()) ** loans.period_years
+    loans, years = portfolio.loans, _period_years(portfolio.loans)
+    paydown = 1 - (1 - portfolio.parameter("paydown").values()) ** years
     implied = np.flatnonzero(np.isnan(paydown) & (loans.repayment != Repayment.REVOLVING))
     for rows, schedule in schedules(loans.take(implied)):
         paydown[implied[rows]] = ratio(schedule.opening[0], column_sums(schedule.opening), otherwise=1)
+    once = implied[years[implied] != loans.period_years[implied]]
+    paydown[once] = np.minimum(years / ((loans.period_end - loans.now) * loans.period_years), 1)[once]
     return paydown
 
 
@@ -35,13 +46,14 @@ def _paths(portfolio: Portfolio) -> Iterator[tuple[Ints, PoolPath]]:
     risk, by_stage = portfolio.risk, portfolio.policy.method == "ifrs9"
     stage_one = (portfolio.stage == Stage.PERFORMING) & by_stage
     flat_from = max((*risk.pd.ends, *risk.lgd.ends, *risk.prepayment.ends, *shift.ends, float(by_stage)))
-    for months in np.unique(loans.grid.period_months).tolist():
-        years = np.arange(np.ceil(flat_from * 12 / months) + 2)[:, None] * months / 12
-        alike = np.flatnonzero(loans.grid.period_months == months)
+    lengths = _period_years(loans)
+    for length in np.unique(lengths).tolist():
+        years = np.arange(np.ceil(flat_from / length - _SAME_TIME) + 2)[:, None] / (1 / length)
+        alike = np.flatnonzero(lengths == length)
         for rows in np.array_split(alike, -(-len(alike) * len(years) // BLOCK_CELLS)):
             block, times = risk.take(rows), np.broadcast_to(years, (len(years), len(rows)))
             stays = (1 - paydown[rows]) * (1 - _per_period(block.prepayment, times))
-            rate = (loans.rate[rows] + Steps.of([shift], np.zeros_like(rows)).at(times[1:])) * months / 12
+            rate = (loans.rate[rows] + Steps.of([shift], np.zeros_like(rows)).at(times[1:])) * length
             # IFRS 9's stage 1 counts no loss from a default after the first year.
             lgd = block.lgd.at(times[1:]) * ~(stage_one[rows] & (times[:-1] >= 1))
             yield rows, PoolPath(*np.broadcast_arrays(1 - stays, rate, _per_period(block.pd, times), lgd))
@@ -66,21 +78,25 @@ def _periods_left(portfolio: Portfolio) -> Floats:
     return np.where(ends, np.where(loans.matured, 1, loans.maturity - loans.now), np.inf)
 
 
+def _at_risk(portfolio: Portfolio) -> Floats:
+    return portfolio.uncovered(portfolio.loans.balance)
+
+
 def _value(portfolio: Portfolio) -> Values:
-    nothing, risk = np.zeros(len(portfolio)), portfolio.risk
-    buffers = Buffers.at_default(portfolio.loans.balance, nothing, risk.lgd.first)
+    risk, adjustment = portfolio.risk, flat_rate_adjustment(portfolio)
+    buffers = Buffers.at_default(_at_risk(portfolio), np.zeros(len(portfolio)), risk.lgd.first)
     if _incurred(portfolio):
-        return Values(nothing, buffers.incurred_loss_allowance(risk.pd.within_a_year(), risk.lgd.first))
+        return Values(adjustment, buffers.incurred_loss_allowance(risk.pd.within_a_year(), risk.lgd.first))
     expected_value, periods = np.empty(len(portfolio)), _periods_left(portfolio)
     for rows, path in _paths(portfolio):
         expected_value[rows] = path.expected_value()
         if (ends := np.isfinite(periods[rows])).any():
             expected_value[rows[ends]] = 1 - column_sums(path.losses(periods[rows]))[ends]
-    return Values(nothing, buffers.expected_loss_allowance(np.ones(len(portfolio)), expected_value))
+    return Values(adjustment, buffers.expected_loss_allowance(np.ones(len(portfolio)), expected_value))
 
 
 def _working(loan: Portfolio) -> Working:
-    balance = loan.loans.balance
+    balance = _at_risk(loan)
     if _incurred(loan):
         terms = {"balance": balance, "pd": loan.risk.pd.within_a_year(), "lgd": loan.risk.lgd.first}
         table = pl.DataFrame(terms | {"allowance": _value(loan).allowance})

@@ -38,9 +38,9 @@ def more(count: int) -> Iterator[str]:
 def absent_columns(*surveys: Survey | None) -> list[str]:
     """The missing columns that a close needs."""
     found = {column for survey in surveys if survey for column in survey.found}
-    stand_ins = {"start_date": "first_payment_date", "term": "maturity_date"}
+    stand_ins = {"start_date": ["first_payment_date"], "term": ["maturity_date", "number_of_payments"]}
     needed = ["loan_id", "principal", "rate", "start_date", "term"]
-    return [column for column in needed if not {column, stand_ins.get(column)} & found]
+    return [column for column in needed if not {column, *stand_ins.get(column, ())} & found]
 
 
 def tape_sections(survey: Survey | None, terms: Survey | None) -> Iterator[list[str]]:

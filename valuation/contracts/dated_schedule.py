@@ -1,0 +1,79 @@
+"""Schedules whose periods differ from one another: by a day count, an interest-only period or a flat rate."""
+
+import numpy as np
+
+from valuation.arrays import Bools, Floats, ratio, sum_from_each_period
+from valuation.contracts.clock import EvenClock
+from valuation.contracts.day_counts import year_fractions
+from valuation.contracts.loans import Loans, Repayment
+from valuation.contracts.schedule import Schedule
+
+
+def is_dated(loans: Loans) -> Bools:
+    if loans.interest_only is None:
+        return loans.counts_days
+    return loans.counts_days | (loans.interest_only > loans.payments_made)
+
+
+def solves_instalment(loans: Loans) -> Bools:
+    """The level payment of such a loan depends on every period to its end."""
+    annuity: Bools = loans.repayment == Repayment.ANNUITY
+    return annuity & (loans.instalment <= 0)
+
+
+def dated_schedule(loans: Loans, periods: int) -> Schedule:
+    """As with equal periods, an odd first or last period changes its interest and not the principal due."""
+    clock, left, added = EvenClock.of(loans, periods), loans.payments_left, loans.capitalised_by(0)
+    row = np.arange(periods + 1)[:, None]
+    number = loans.payments_made.astype(np.int64) + np.minimum(row, left)
+    regular = np.broadcast_to(loans.period_rate, (periods, len(loans)))
+    if loans.day_count is not None:
+        counted = loans.rate * year_fractions(loans.grid.payment_date(number), loans.day_count)
+        regular = np.where(loans.counts_days, counted, regular)
+    actual = regular.copy()
+    actual[0] = loans.interest_on_one(np.where(added != 0, 0, loans.period_start), loans.period_end)
+    rows, odd, _ = clock.odd_last_periods
+    if len(odd):
+        last = loans.take(odd)
+        actual[rows - 1, odd] = last.interest_on_one(last.payments - 1, last.maturity)
+
+    amortising, count = row[1:] <= left, left.astype(np.float64)
+    if loans.interest_only is not None:
+        count = np.clip(loans.payments - loans.interest_only, 1, left)
+        amortising &= row[1:] > left - count
+    rates = np.where(loans.instalment > 0, actual, regular * solves_instalment(loans))
+    balances = _balances(loans, loans.balance + added, rates * amortising, amortising, count)
+    balances *= row < left
+    interest = balances[:-1] * actual
+    interest[0] += added + loans.overdue_interest
+    balances[0] = loans.balance
+    return Schedule(balances, interest, regular, clock)
+
+
+def _balances(loans: Loans, opening: Floats, rates: Floats, amortising: Bools, count: Floats) -> Floats:
+    """Each is the value of the level payments still to come, and of the balloon that they leave."""
+    given, solved = loans.instalment > 0, solves_instalment(loans)
+    balances = np.empty((len(rates) + 1, len(loans)))
+    with np.errstate(over="ignore", invalid="ignore"):
+        growth = np.cumprod(1 + rates, axis=0)
+        ahead = sum_from_each_period(amortising / growth)
+        linear = opening / count * (loans.repayment == Repayment.LINEAR)
+        payment = np.select([given, solved], [loans.instalment, ratio(opening, ahead[0])], linear)
+        balances[0], balances[-1] = opening, 0
+        np.multiply(ahead[1:], payment, out=balances[1:-1])
+        balances[1:] += (opening - payment * ahead[0]) * ~solved
+        balances[1:] *= growth
+    if given.any():  # an instalment below the interest repays nothing, and adds nothing
+        balances = np.where(given, np.fmin.accumulate(balances, axis=0), balances)
+    return np.maximum(balances, 0, out=balances)
+
+
+def flat_schedule(loans: Loans, periods: int) -> Schedule:
+    """Arrears are due with the next payment. A prepayment pays the next principal, and saves no interest."""
+    assert loans.flat is not None
+    made = loans.payments_made + np.arange(periods + 1)[:, None]
+    balances = np.minimum(loans.flat.balance_after(made), loans.balance)
+    balances[0] = loans.balance
+    interest = np.diff(loans.flat.interest_in(made), axis=0) * (balances[:-1] > 0)
+    interest[0] += loans.overdue_interest
+    return Schedule(balances, interest, loans.period_rate[None, :], EvenClock.of(loans, periods))
