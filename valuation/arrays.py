@@ -56,3 +56,8 @@ def sum_of_products(one: Floats, other: Floats) -> Floats:
 
 def column_sums(terms: Floats) -> Floats:
     return sum_of_products(terms, np.ones((1, terms.shape[1])))
+
+
+def annuity(rate: Floats, payments: Floats) -> Floats:
+    """The present value of 1 at the end of each of so many periods."""
+    return np.where(rate == 0, payments, ratio(-np.expm1(-payments * np.log1p(rate)), rate))

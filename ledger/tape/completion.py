@@ -12,11 +12,11 @@ import polars as pl
 from ledger.core.columns import FINISHED, HAS_TERMS, LOAN_SCHEMA, PERIOD_OFFSET, completed
 from ledger.findings import counted
 from ledger.measurement.contracts import less_payments_in_advance, loans_of, same_date
-from ledger.measurement.frames import flags
+from ledger.measurement.frames import flags, given
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from ledger.policy.curve_files import grade_curves
-from valuation.contracts.accrual import roll
+from valuation.contracts.accrual import balance_as_billed
 
 TERM_IN_DAYS = "term_days"  # the reader's column for the terms that a file gives in days or weeks
 
@@ -101,9 +101,8 @@ def contractual_balances(rows: pl.DataFrame, sound: pl.Series, as_of: date, poli
         places = running[start : start + _ROWS_AT_ONCE]
         lent = less_payments_in_advance(loans[places], policy)
         contracts = loans_of(lent, lent["start_date"].to_numpy(), policy)
-        balances[places] = to_minor(
-            roll(contracts, contracts.grid.position(same_date(as_of, len(places)))).balance
-        )
+        until = contracts.grid.position(same_date(as_of, len(places)))
+        balances[places] = to_minor(balance_as_billed(contracts, until, given(lent, "number_of_payments")))
     return (pl.Series(balances) - loans["written_off"].fill_null(0)).clip(lower_bound=0)
 
 

@@ -5,7 +5,16 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from ledger.core.columns import FINISHED, HAS_TERMS, IN_ARREARS, LOAN_SCHEMA, OWED, REVOLVING, completed
+from ledger.core.columns import (
+    FINISHED,
+    HAS_TERMS,
+    IN_ARREARS,
+    LOAN_SCHEMA,
+    OWED,
+    PERIOD_YEARS,
+    REVOLVING,
+    completed,
+)
 from ledger.findings import Code, Finding, counted, on_date, rows_of
 from ledger.policy import Policy
 from ledger.policy.reading import unmixing_advice
@@ -84,6 +93,8 @@ def _long_finished(tape: Tape) -> Iterator[Finding]:
     loans = completed(tape.rows, LOAN_SCHEMA)
     open_loans = ~FINISHED & (OWED > 0) if "balance" in tape.source.headers else ~FINISHED
     by_term = pl.col("start_date") + pl.duration(days=(pl.col("term") * 30.4375).round().cast(pl.Int64))
+    by_number = pl.duration(days=(pl.col("number_of_payments") * PERIOD_YEARS * 365.25).cast(pl.Int64))
+    by_term = pl.coalesce(pl.col("start_date") + by_number, by_term)
     end = pl.when(~REVOLVING & ~IN_ARREARS.fill_null(False)).then(pl.coalesce("maturity_date", by_term))
     ends = loans.lazy().filter(open_loans).select(end).collect().to_series()
     if len(ends) > 1 and not ends.has_nulls():

@@ -17,6 +17,7 @@ from ledger.tape.joining import by_loan, joined
 from ledger.tape.period_amounts import Booked
 from ledger.tape.prepare import tapes_of
 from lossbook.inputs.fire_standard import fire_settings, is_fire
+from lossbook.inputs.minor_units import in_the_books_decimals
 from lossbook.inputs.tape_files import TapeData, TapeFile, dates_in_name, tape_files
 from lossbook.inputs.tape_names import SYNONYMS, looks_like
 from lossbook.reading import Data
@@ -89,6 +90,7 @@ def read_tape_file(
         sound = sound and not own
     elif "with_" in policy.tape.model_fields_set:
         notes.append("The policy has [tape.with], but no file was given with --with.")
+    readings = [in_the_books_decimals(one, policy.money) for one in readings]
     readings = [replace(one, notes=(*notes, *one.notes, *_on_no_balance(one))) for one in readings]
     doubts = {name: one for file in readings for name, one in file.summaries.items() if one.formats}
     whole: dict[str, Any] = vars(readings[0]) | vars(together(readings, lines_before(readings)))

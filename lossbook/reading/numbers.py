@@ -23,6 +23,7 @@ from lossbook.reading.spelling import (
 )
 from lossbook.reading.units import SUFFIXES, convert_time, scale_of
 
+IN_MINOR_UNITS = "in minor units"
 _TO_ASCII = {"−": "-", "–": "-", "’": "'", "`": "'"}
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 _EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -290,7 +291,7 @@ def to_minor_units(numbers: Numbers, known: Known, currency: Currency) -> None:
     minor = scaled.round()
     finer = (scaled - minor).abs() > 1e-6 + scaled.abs() * 2.0**-51
     if known.stated == MINOR_UNITS:
-        numbers.values, numbers.described = minor, "in minor units"
+        numbers.values, numbers.described = minor, IN_MINOR_UNITS
         numbers.reject(finer, "is not a whole number of minor units.")
         return
     if finer.any():

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from valuation.arrays import Bools, Floats, Ints, ratio, round_half_up
+from valuation.arrays import Bools, Floats, Ints, annuity, ratio, round_half_up
+from valuation.contracts.dated_schedule import is_dated, solves_instalment
 from valuation.contracts.loans import Loans, Repayment
 from valuation.contracts.plans import plan_ahead
 from valuation.contracts.schedules import schedules
@@ -43,9 +44,10 @@ def paid_in_advance(loans: Loans) -> Floats:
     That payment is not one of `loans.payments`.
     """
     rate, later = loans.period_rate, loans.payments
-    annuity = np.where(rate == 0, later, ratio(-np.expm1(-later * np.log1p(rate)), rate))
     kinds = [loans.instalment > 0, loans.repayment == Repayment.ANNUITY, loans.repayment == Repayment.LINEAR]
-    payment = np.select(kinds, [loans.instalment, loans.balance / (1 + annuity), loans.balance / (1 + later)])
+    payment = np.select(
+        kinds, [loans.instalment, loans.balance / (1 + annuity(rate, later)), loans.balance / (1 + later)]
+    )
     return round_half_up(np.minimum(payment, loans.balance))
 
 
@@ -83,6 +85,19 @@ def roll(loans: Loans, until: Floats) -> Rolled:
     before_any_payment = capitalised * (payments == 0)
     balance, interest_due = round_half_up(balance) + before_any_payment, interest_due + before_any_payment
     return Rolled(balance, interest_due, payments, capitalised)
+
+
+def balance_as_billed(loans: Loans, until: Floats, rounded: Bools) -> Floats:
+    """The scheduled balance of new loans. Where `rounded`, a level payment is made in whole minor units."""
+    rolled = roll(loans, until)
+    rounded = rounded & solves_instalment(loans) & ~(is_dated(loans) | loans.at_flat_rate | loans.planned)
+    if not rounded.any():
+        return rolled.balance
+    rate, made, lent = loans.period_rate, rolled.payments, loans.balance + loans.capitalised_by(0)
+    exact = lent / annuity(rate, loans.payments)
+    unpaid = (exact - round_half_up(exact)) * annuity(rate, made) * (1 + rate) ** made
+    billed = np.maximum(exact * annuity(rate, loans.payments - made) + unpaid, 0)
+    return np.where(rounded & (made > 0) & (rolled.balance > 0), round_half_up(billed), rolled.balance)
 
 
 def roll_back(loans: Loans, until: Floats) -> Floats:

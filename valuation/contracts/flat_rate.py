@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from valuation.arrays import Bools, Columns, Floats, Ints, ratio
+from valuation.arrays import Bools, Columns, Floats, Ints, annuity
 
 _HALVINGS = 64
 
@@ -40,7 +40,7 @@ class FlatRate(Columns):
         low, high = np.full(len(start), -0.01), np.full(len(start), 4.0)
         for _ in range(_HALVINGS):
             force = (low + high) / 2
-            value = (_annuity(np.expm1(force), payments - 1) + np.exp(-force * last)) * np.exp(force * start)
+            value = (annuity(np.expm1(force), payments - 1) + np.exp(-force * last)) * np.exp(force * start)
             too_low = value * (1 + rate[chosen]) > payments
             low, high = np.where(too_low, force, low), np.where(too_low, high, force)
         period_rate = np.zeros(len(chosen))
@@ -54,7 +54,7 @@ class FlatRate(Columns):
     def balance_after(self, made: Floats) -> Floats:
         left, count = np.maximum(self.payments - made, 0), self.payments
         balances = {
-            Split.EFFECTIVE: self.payment * _annuity(self.period_rate, left),
+            Split.EFFECTIVE: self.payment * annuity(self.period_rate, left),
             Split.RULE_OF_78: self.payment * left - self.charge * left * (left + 1) / (count * (count + 1)),
         }
         kinds = [(self.split == split) & (made > 0) for split in balances]
@@ -63,7 +63,3 @@ class FlatRate(Columns):
     def interest_in(self, made: Floats) -> Floats:
         """All the interest in the first so many payments."""
         return np.minimum(made, self.payments) * self.payment - self.lent + self.balance_after(made)
-
-
-def _annuity(rate: Floats, payments: Floats) -> Floats:
-    return np.where(rate == 0, payments, ratio(-np.expm1(-payments * np.log1p(rate)), rate))

@@ -24,6 +24,11 @@ def closed(quick_book):
     return close
 
 
+def loan_warnings(result):
+    """A tape of one or two loans often stands still, or jumps, as a whole."""
+    return warning_codes(result) - {"jump_in_total", "repeated_tape"}
+
+
 def schedule_of(rows, as_of, **policy):
     path = lossbook.value(rows, rules(**policy), as_of, schedule=True).filter(pl.col("period") > 0)
     return path.with_columns(pl.col(pl.Decimal).cast(pl.Float64))
@@ -39,7 +44,7 @@ def test_actual_360_earns_each_days_interest(closed):
     book = closed("actual-360")
     assert total(book, "interest_revenue") == 95_250
     assert balances(book)["cash"] == 91_250 - 1_000_000
-    assert not warning_codes(book.result)
+    assert not loan_warnings(book.result)
 
 
 def test_actual_360_needs_no_accrual_on_the_tape(closed):
@@ -54,7 +59,7 @@ def test_a_flat_rate_earns_at_its_effective_rate(closed):
     assert book.explain("F", as_of="2025-02-28")["summary"]["effective_rate"][0] == pytest.approx(
         0.214572, abs=1e-6
     )
-    assert not warning_codes(book.result)
+    assert not loan_warnings(book.result)
 
 
 EFFECTIVE = 0.017880986919  # a month: twelve payments of 1,120 are then worth 12,000
@@ -86,7 +91,7 @@ def test_revenue_and_cash_are_the_same_whichever_way_a_flat_payment_is_split(clo
     earned = [EFFECTIVE * left_after("effective", made) for made in range(12)]
     assert by_close(book, "interest_revenue")[1:] == pytest.approx(earned, abs=0.03)
     assert by_close(book, "cash")[1:] == pytest.approx([-1_120] * 12, abs=0.011)
-    assert not warning_codes(book.result)
+    assert not loan_warnings(book.result)
 
 
 def test_a_balance_that_fits_no_split_is_warned_of(closed):
@@ -120,7 +125,7 @@ def test_a_maturity_just_after_a_payment_date_makes_the_last_period_longer():
     path = schedule_of(tape(row | {"start_date": "2025-01-15", "maturity_date": "2025-04-18"}), "2025-01-15")
     assert path["date"].to_list() == [date(2025, 2, 15), date(2025, 3, 15), date(2025, 4, 18)]
     assert path["amortisation"].to_list() == [300, 300, 300]
-    assert path["interest"].to_list() == [9, 6, 3 * (1 + 3 / 30)]
+    assert path["interest"].to_list() == [9, 6, 3.3]
 
 
 def test_a_payment_in_advance_is_made_on_the_day_that_the_loan_is_lent(closed):
@@ -132,9 +137,7 @@ def test_a_payment_in_advance_is_made_on_the_day_that_the_loan_is_lent(closed):
 
 def test_a_number_of_payments_counts_from_the_first():
     rows = case("contracts/number-of-payments")
-    assert float(lossbook.value(rows, rules(), "2008-02-29")["balance"][0]) == pytest.approx(
-        127_279.19, abs=0.011
-    )
+    assert float(lossbook.value(rows, rules(), "2008-02-29")["balance"][0]) == 127_279.19
     path = schedule_of(rows, "2008-02-29")
     assert path["cash_flow"].to_list() == pytest.approx([798.55] * (360 - 6), abs=0.02)
 
@@ -168,7 +171,7 @@ def test_a_loan_that_keeps_to_its_schedule_earns_its_interest_and_leaves_nothing
     for name, interest in paths.group_by("loan_id").agg(pl.col("interest").sum()).iter_rows():
         assert -total(book, "cash", loan=name) == pytest.approx(interest, abs=0.1), name
     assert not [account for account in balances(book) if account.startswith("loans.")]
-    assert not warning_codes(book.result)
+    assert not loan_warnings(book.result)
 
 
 def test_a_stated_loss_rate_can_be_of_principal_alone(closed):

@@ -82,7 +82,7 @@ def test_the_journal_and_exports_give_each_entry_in_the_loans_currency(example_1
         ("fec", ("Credit", "Montantdevise", "Idevise"), "\t"),
         ("audit", ("Amount", "Local_Amount", "Local_Amount_Currency"), ","),
     ):
-        example_14.export(layout, tmp_path / f"{layout}.txt")
+        lossbook.export(example_14, layout, tmp_path / f"{layout}.txt")
         rows = csv.DictReader(io.StringIO((tmp_path / f"{layout}.txt").read_text()), delimiter=separator)
         assert ("7000.00", "5000.00", "EUR") in [
             tuple(row[name].replace(",", ".") for name in columns) for row in rows
@@ -196,3 +196,12 @@ def test_two_years_of_euro_and_dollar_loans_at_the_ecbs_rates(quick_book, shared
     )
     quote = Decimal(str(pl.read_csv(file).filter(date="2021-06-30")["USD"].item()))
     assert abs(in_june["gross"] - in_june["own_gross"] / quote) < Decimal("0.01") * in_june["loans"]
+
+
+def test_minor_units_are_those_of_each_loans_currency(with_rates):
+    formats = dict.fromkeys(("principal", "balance"), "minor units")
+    policy = with_rates("date,JPY,KWD\n2020-12-31,100,0.25\n", tape={"formats": formats})
+    rows = [
+        loan(loan_id=code, currency=code, principal=5_000, balance=5_000) for code in ("JPY", "KWD", "USD")
+    ]
+    assert lossbook.value(tape(*rows), policy, YEARS[0])["balance"].to_list() == [50, 20, 50]

@@ -70,7 +70,11 @@ def test_a_thousand_random_contracts():
     contracts = [random_contract(rng, number) for number in range(1_000)]
     rows = pl.DataFrame([row for row, _ in contracts], infer_schema_length=None)
     accrued = lossbook.value(rows, rules(), TODAY)["accrued_interest"].cast(pl.Float64)
-    paths = lossbook.value(rows, rules(), TODAY, schedule=True).filter(pl.col("period") > 0).partition_by("loan_id")
+    paths = (
+        lossbook.value(rows, rules(), TODAY, schedule=True)
+        .filter(pl.col("period") > 0)
+        .partition_by("loan_id")
+    )
     for (row, dates), path, so_far in zip(contracts, paths, accrued, strict=True):
         counter, days = DAY_COUNTS[row["day_count"]], ql.Schedule([ql.Date.from_date(day) for day in dates])
         leg = ql.FixedRateLeg(days, counter, [PRINCIPAL], [row["rate"]], ql.Unadjusted)
