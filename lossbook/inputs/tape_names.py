@@ -86,7 +86,7 @@ _SUGGESTIVE = {
         r"date|fee|charge|interest|since|account|\bacc\b|\b(num|ever|max|worst|times|last|due to)\b|\d",
     ),
     "balance": (
-        r"balance|\b(bal|upb)\b|outstanding",
+        r"balance|\b(bal|upb|owed|owing)\b|outstanding|^due to\b|obligation",
         rf"{_NO_AMOUNT}|orig|begin|open|issu|initial|interest|fee|revol|\b(avg|tot|total|max|zero)\b|advanc",
     ),
 }
@@ -123,6 +123,7 @@ PATTERNS = {
     "maturity_date": (r"matur|\bmatr\b|last repayment|final|expir|^due date$", r"remain|months|modif"),
     "term": (r"\b(term|tenor|duration)s?\b", r"term|tenor", r"\brem|amort|interest only|terminat|determin"),
     "instalment": (r"instal+ment|monthly.*payment", r"date|last|first|num|\bno\b|count"),
+    "undrawn": (r"undrawn|undisbursed|unfunded", r"fee|rate|date"),
     "status": (r"status", r"marital|employ|verif|occup|home|delinq|\bdlq\b|income|payment|property"),
     "grade": (r"grade|\brating\b", r"\bsub|orig|numeric"),
 }

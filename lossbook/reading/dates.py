@@ -143,7 +143,8 @@ def _by_shape(parsed: Parsed, text: pl.Series, known: Known) -> tuple[Dates, str
         return {written: _day(written[:4], written[4:], 1) for written in months}, mixed or "is not a date."
     if not plain and (digits := text.str.contains("^([0-9]{6}|[0-9]{8})$")).all() and digits.any():
         patterns = ("%y%m%d", "%d%m%y", "%m%Y") if len(text[first(digits)]) == 6 else ("%d%m%Y", "%m%d%Y")
-        parsed.question = Question(first(digits), "is not a date in a recognised format.", patterns, _AS_ISO)
+        fitting = tuple(one for one in patterns if all(_by_pattern(counts, one).values())) or patterns
+        parsed.question = Question(first(digits), "is not a date in a recognised format.", fitting, _AS_ISO)
     return plain, mixed or "is not a date."
 
 

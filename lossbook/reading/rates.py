@@ -53,6 +53,10 @@ def _decide(
     least, most = field.usual
     above_usual = bare & (sizes > most)
     formats: tuple[str, ...] = (PERCENT, FRACTION)
+    if known.computed and reading == PERCENT:  # a ratio of 3.65 is a payday loan's 365%
+        ambiguity = "was computed, and could be in percent or a fraction."
+        numbers.question = Question(first(bare & (sizes > 1)), ambiguity, formats, "")
+        return reading
     if most * 100 < median <= (field.highest or 0) * 100:
         odd, formats = bare & (sizes >= median), (PERCENT, BASIS_POINTS)
         ambiguity = "is very high for a percentage, and so is most of its column."

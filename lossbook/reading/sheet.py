@@ -19,7 +19,8 @@ from lossbook.reading.footer import Places, without_footer
 from lossbook.reading.headers import Matching, match_columns, places_of
 from lossbook.reading.request import Request
 from lossbook.reading.settings import faults_in_settings
-from lossbook.reading.spelling import MINOR_UNITS, POINT, Known, Parsed
+from lossbook.reading.spelling import MINOR_UNITS, POINT, UNITS, Known, Parsed
+from lossbook.reading.units import scale_in
 
 _ID_SEPARATOR = "-"
 _COLUMNS_AT_ONCE = 2  # Polars works through one column on one core, and lets go of the interpreter
@@ -191,7 +192,14 @@ class _ColumnReader:
         known = request.known(column, header)
         if target.holds in (Holds.MONEY, Holds.COUNT, Holds.NUMBER) and known.stated != MINOR_UNITS:
             known = replace(known, stated=POINT, remembered=None, scientific=True)
+        if target.holds == Holds.RATE:
+            known = replace(known, computed=True)
         parsed = read_column(computed.cells, column, request, known)
+        parsed.notes += [
+            f"takes {theirs} as written, though its name mentions {scale}."
+            for theirs in (inputs[name].known.header for name in names)
+            if (scale := scale_in(theirs)) != UNITS and not (known.unit or known.stated == MINOR_UNITS)
+        ]
         self._reported(column, computed.cells, parsed)
         # An input in doubt leaves the result in doubt, though it has been asked about already.
         parsed.question = parsed.question or next(

@@ -39,6 +39,7 @@ class Known:
     unit: str | None = None  # as the policy states
     scientific: bool = False  # the policy says that such amounts are exact
     last: str = "the book's last tape"  # whose format is `remembered`
+    computed: bool = False  # by an expression, whose result has no customary scale
 
     def in_file(self, one: str) -> str | None:
         """Which of a spelling and its opposite the other columns agree on."""

@@ -37,9 +37,9 @@ def _marks(survey: Survey) -> set[str]:
     """The currency symbols beside each column's first amount, and any in a header."""
     reading = survey.reading
     amounts = [
-        summary.example or ""
-        for column, summary in reading.summaries.items()
-        if TAPE_FIELDS[column].holds == Holds.MONEY
+        reading.summaries[column].example or ""
+        for column, field in TAPE_FIELDS.items()
+        if field.holds == Holds.MONEY and column in reading.summaries
     ]
     found = map(_AMOUNT.fullmatch, amounts)
     headers = "".join([*reading.source.headers.values(), *reading.ignored])

@@ -96,6 +96,8 @@ def guess_columns(
         if column in found.columns or column in found.doubtful or (column in skipped and not is_certain):
             continue
         headers = [header for header in headers if header not in taken]
+        if column == "start_date" and not {"principal", "rate"} & {*found.columns, *found.doubtful}:
+            headers = [header for header in headers if folded(header) != "date"]
         fitting = [one for one in headers if is_certain or fits(column, sample[one])]
         if column == "loan_id":
             dates = sample.get(found.columns.get("as_of", ""))
@@ -131,6 +133,10 @@ def _named(headers: Sequence[str], request: Request) -> Iterator[tuple[bool, str
         found += [
             (False, column, [one for one in allowed if re.search(each, worded[one])]) for each in wanted
         ]
+    # A bare "date" is the start, in a file of terms that has no other. Otherwise it is the tape's own.
+    found += [
+        (False, column, [one for one in headers if plain[one] == "date"]) for column in ("start_date", "as_of")
+    ]
     return iter(sorted(found, key=lambda one: one[1] == "loan_id"))
 
 

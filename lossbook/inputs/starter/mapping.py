@@ -73,7 +73,11 @@ def tape_sections(survey: Survey | None, terms: Survey | None) -> Iterator[list[
 
 def _choices(survey: Survey | None) -> Iterator[str]:
     rows = survey.reading.rows if survey else pl.DataFrame()
-    yield line('missing = "refuse"', 'a loan that vanishes with a balance; or "repaid"')
+    if survey and (count := survey.vanishing_loans()):
+        vanish = counted(count, "loan vanishes", "loans vanish")
+        yield line("# missing = ?", f'{vanish} with a balance: "repaid" takes that as cash')
+    else:
+        yield line('missing = "refuse"', 'a loan that vanishes with a balance; or "repaid"')
     if "balance" in rows and (count := int((rows["balance"] < 0).sum())):
         yield line(
             "# credit_balances = ?",
@@ -183,13 +187,10 @@ def _formats(survey: Survey, section: str) -> Iterator[str]:
 def _values(survey: Survey, column: str, section: str) -> Iterator[str]:
     choices, stated = TAPE_FIELDS[column].choices, survey.keys.get("values", {}).get(column, {})
     known, mapped = set(map(folded, choices)), set(map(word, stated))
-    unknown = [
-        (cell, count)
-        for cell, count in (survey.words(column) if choices else ())
-        if folded(cell) not in known and word(cell) not in mapped
-    ]
+    cells = survey.words(column) if choices else survey.arrears_codes() if column == "days_past_due" else []
+    unknown = [(cell, count) for cell, count in cells if folded(cell) not in known and word(cell) not in mapped]
     if stated or unknown:
-        meanings = " or ".join(map(toml_value, choices)) or "days"
+        meanings = " or ".join(map(toml_value, choices)) or 'days, or "" if unknown'
         yield line(f"[{section}.values.{column}]", f"theirs = {meanings}")
         yield from (f"{toml_value(cell)} = {toml_value(ours)}" for cell, ours in stated.items())
         yield from (

@@ -168,6 +168,12 @@ _FREDDIE_RECOVERED = (
     + _sum("mi_recoveries", "other_recoveries", each='ABS(COALESCE("{}", 0))')
     + ' - ABS(COALESCE("expenses", 0)), 0)'
 )
+# A modification moves the maturity, which only this count shows. Polars cannot add a column of months.
+_MONTHS_AHEAD = '(EXTRACT(month FROM "reporting_period") - 1 + CAST("months_to_maturity" AS INTEGER))'
+_FREDDIE_MATURITY = (
+    f'MAKE_DATE(EXTRACT(year FROM "reporting_period") + DIV({_MONTHS_AHEAD}, 12), '
+    f"MOD({_MONTHS_AHEAD}, 12) + 1, 1)"
+)
 FREDDIE_MAC_MONTHS = Published(
     "Freddie Mac's monthly performance file",
     {
@@ -188,7 +194,7 @@ FREDDIE_MAC_MONTHS = Published(
     | {
         "columns": {name: theirs for name, theirs in _FANNIE_MONTHS.items() if name != "maturity_date"},
         "derived": {
-            "maturity_date": '"reporting_period" + "months_to_maturity" * INTERVAL \'1 month\'',
+            "maturity_date": _FREDDIE_MATURITY,
             "written_off": _CREDIT_EVENT.format('"removal_upb"'),
             "recovered": _CREDIT_EVENT.format(_FREDDIE_RECOVERED),
         },

@@ -20,6 +20,7 @@ from lossbook.inputs.starter.published import LAYOUTS, Published
 from lossbook.inputs.tape_files import TapeFile, dates_in_name
 from lossbook.inputs.tape_names import LIKELY, SYNONYMS
 from lossbook.reading.cells import Cells, as_text
+from lossbook.reading.column import without_placeholders
 from lossbook.reading.expressions import inputs_of
 from lossbook.reading.headers import header_keys
 from lossbook.reading.request import Request
@@ -27,11 +28,12 @@ from lossbook.reading.sheet import Reading, read_cells
 from lossbook.reading.sources import open_cells
 from lossbook.reading.units import words
 
+_ARREARS_AS_WRITTEN = "arrears as written"
 # Choices are read as free text, so that their words can be listed, and totals may be those of a period.
 _LAYOUT = (
     {column: TEXT if one.choices else one for column, one in TAPE_FIELDS.items()}
     | {column: replace(TAPE_FIELDS[column], lowest=None) for column in RUNNING_TOTALS}
-    | {"term": replace(TAPE_FIELDS["term"], may_be_days=True)}
+    | {"term": replace(TAPE_FIELDS["term"], may_be_days=True), _ARREARS_AS_WRITTEN: TEXT}
 )
 _DATES_IN_NAMES = (
     "%Y-%m-%d",
@@ -58,6 +60,7 @@ class Survey:
     keys: Mapping[str, Any] = field(default_factory=dict)  # the other keys and tables of [tape]
     layout: str = ""  # the title of the published layout, if it is in one
     unnamed: Mapping[str, str] = field(default_factory=dict)  # if it has no header, what each column holds
+    is_whole: bool = True  # not if only some of the history's files were read
 
     @property
     def found(self) -> set[str]:
@@ -65,9 +68,29 @@ class Survey:
 
     def words(self, column: str) -> list[tuple[str, int]]:
         """A column's distinct cells in order, and how many rows have each."""
-        if column not in self.reading.rows:
+        return _counted(self.reading.rows.get_column(column, default=pl.Series()))
+
+    def arrears_codes(self) -> list[tuple[str, int]]:
+        """Likewise, the cells of days_past_due that are not a number of days."""
+        rows = self.reading.rows
+        if _ARREARS_AS_WRITTEN not in rows:
             return []
-        return self.reading.rows[column].drop_nulls().rename("word").value_counts().sort("word").rows()
+        written = rows.filter(pl.col("days_past_due").is_null())[_ARREARS_AS_WRITTEN]
+        return _counted(without_placeholders(written, TAPE_FIELDS["days_past_due"])[0])
+
+    def vanishing_loans(self) -> int:
+        """How many owe something on one date, and are not there on the next."""
+        rows = self.reading.rows
+        if not (self.is_whole and {"loan_id", "as_of", "balance"} <= set(rows.columns)):
+            return 0
+        turns = rows.select("loan_id", "balance", turn=pl.col("as_of").rank("dense"))
+        owing = turns.filter(pl.col("balance") > 0, pl.col("turn") < pl.col("turn").max())
+        gone = owing.with_columns(pl.col("turn") + 1).join(turns, on=["loan_id", "turn"], how="anti")
+        return gone["loan_id"].n_unique()
+
+
+def _counted(cells: pl.Series) -> list[tuple[str, int]]:
+    return cells.drop_nulls().rename("word").value_counts().sort("word").rows()
 
 
 def survey_tape(
@@ -100,15 +123,15 @@ def survey_tape(
         ours: theirs for ours, theirs in guesses.columns.items() if ours not in keys.get("derived", ())
     }
     stated: dict[str, Any] = {name: keys[name] for name in ("derived", "formats") if name in keys}
-    stated |= {"columns": dict.fromkeys(_LAYOUT, "") | columns}
+    arrears = {_ARREARS_AS_WRITTEN: columns.get("days_past_due", "")}
+    stated |= {"columns": dict.fromkeys(_LAYOUT, "") | columns | arrears}
     request = replace(request, settings=request.settings.model_copy(update=stated))
     reading = _read(files, cells, request, names)
     keys = request.settings.model_dump(include={"sheet", "encoding", "header"}, exclude_defaults=True) | keys
     further = {key: value for key, value in _guess_keys(files, reading).items() if value and key not in keys}
     title = layout.title if layout else ""
-    return Survey(
-        reading, columns, {*guesses.guessed, *further}, guesses.doubtful, keys | further, title, unnamed
-    )
+    guessed, is_whole = {*guesses.guessed, *further}, len(files) <= _FILES_READ
+    return Survey(reading, columns, guessed, guesses.doubtful, keys | further, title, unnamed, is_whole)
 
 
 def _header_for(cells: Cells) -> tuple[Published | None, list[str]]:

@@ -211,7 +211,8 @@ def test_check_compares_a_tape_with_the_books_last_close(book):
 
 def test_a_jump_within_a_history_is_warned_of():
     history = tape(loan(as_of="2021-01-31", balance=1000), loan(as_of="2021-02-28", balance=700))
-    assert "fell by 30% after 2021-01-31" in check(history, policy()).warnings["message"].item()
+    jump = check(history, policy()).warnings.filter(kind="jump_in_total")
+    assert "fell by 30% after 2021-01-31" in jump["message"].item()
 
 
 def test_every_problem_can_be_written_to_a_file(run, save, rules):
