@@ -75,7 +75,12 @@ def _notes_on(survey: Survey, terms: Survey | None) -> Iterator[str]:
     if absent := absent_columns(survey, terms):
         elsewhere = " If they are in a second file, give it with --with." * (len(absent) > 1 and not terms)
         yield f"No column was recognised as {', '.join(absent)}.{elsewhere}"
-    ignored = [header for one in (survey, terms) if one and not (one.layout or one.unnamed) for header in one.reading.ignored]
+    ignored = [
+        header
+        for one in (survey, terms)
+        if one and not (one.layout or one.unnamed)
+        for header in one.reading.ignored
+    ]
     if ignored:
         yield "Not mapped: " + ", ".join(f'"{header}"' for header in ignored) + "."
 

@@ -135,7 +135,8 @@ def _named(headers: Sequence[str], request: Request) -> Iterator[tuple[bool, str
         ]
     # A bare "date" is the start, in a file of terms that has no other. Otherwise it is the tape's own.
     found += [
-        (False, column, [one for one in headers if plain[one] == "date"]) for column in ("start_date", "as_of")
+        (False, column, [one for one in headers if plain[one] == "date"])
+        for column in ("start_date", "as_of")
     ]
     return iter(sorted(found, key=lambda one: one[1] == "loan_id"))
 

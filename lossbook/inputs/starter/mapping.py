@@ -188,7 +188,9 @@ def _values(survey: Survey, column: str, section: str) -> Iterator[str]:
     choices, stated = TAPE_FIELDS[column].choices, survey.keys.get("values", {}).get(column, {})
     known, mapped = set(map(folded, choices)), set(map(word, stated))
     cells = survey.words(column) if choices else survey.arrears_codes() if column == "days_past_due" else []
-    unknown = [(cell, count) for cell, count in cells if folded(cell) not in known and word(cell) not in mapped]
+    unknown = [
+        (cell, count) for cell, count in cells if folded(cell) not in known and word(cell) not in mapped
+    ]
     if stated or unknown:
         meanings = " or ".join(map(toml_value, choices)) or 'days, or "" if unknown'
         yield line(f"[{section}.values.{column}]", f"theirs = {meanings}")
