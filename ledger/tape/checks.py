@@ -74,7 +74,9 @@ def _row_rules(as_of: date, has_balances: bool, policy: Policy, money: Currency)
     )
     end = pl.coalesce("maturity_date", start + pl.duration(days=31 * pl.col("term")))
     late = live & (pl.col("first_payment_date") > end)
-    yield "first_payment_date", late, pl.format("{} is after the loan matures.", "first_payment_date")
+    remedy = 'To count payments from the start date, add first_payment_date = "" under [tape.columns].'
+    message = pl.format(f"{{}} is after the loan matures. {remedy}", "first_payment_date")
+    yield "first_payment_date", late, message
     for column in ("default_date", "modified_on", "reset_on", "acquired_on"):
         yield column, pl.col(column) > as_of, pl.format(f"{{}} is after the tape's date, {as_of}.", column)
     for column in ("default_date", "acquired_on"):
