@@ -1,4 +1,4 @@
-"""How long a tape takes to read and check: clean, and as a European spreadsheet would save it.
+"""How long a tape takes to read and check: clean, as spreadsheets save it, and joined from two files.
 
 python -m benchmarks.reading [LOANS]
 """
@@ -25,6 +25,9 @@ POLICY = {
     "risk_free": 0.03,
     "risk": {"lgd": 0.4, "grades": {grade: {"pd": 0.01 * place} for place, grade in enumerate("ABCDE", 1)}},
 }
+TERMS = ("principal", "rate", "start_date", "term")
+JOINED = "joined.csv"  # the clean tape without its terms, which are in a second file in another order
+ROUNDS = 3
 
 
 def _write_tapes(loans: int, folder: Path) -> list[Path]:
@@ -51,19 +54,22 @@ def _write_tapes(loans: int, folder: Path) -> list[Path]:
         paths[2], separator=";", decimal_comma=True, date_format="%d.%m.%Y"
     )
     tape.write_parquet(paths[3])
-    return paths
+    tape.drop(TERMS).write_csv(folder / JOINED)
+    tape.select("loan_id", *TERMS).sample(fraction=1, shuffle=True, seed=1).write_csv(folder / "terms.csv")
+    return [*paths, folder / JOINED]
 
 
-def _measure(path: Path) -> str:
+def _measure(path: Path) -> tuple[float, str]:
     policy, problems = load_policy(POLICY), Problems()
     started = perf_counter()
-    reading = read_tape_file(path, policy, problems)
+    terms = path.with_name("terms.csv") if path.name == JOINED else None
+    reading = read_tape_file(path, policy, problems, with_=terms)
     read = perf_counter()
     (tape,) = checked_tapes(reading, AS_OF, policy, problems)
     problems.raise_if_any()
     done = perf_counter()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return (
+    return done - started, (
         f"{path.name:<14}{tape.rows.height:>11,}{read - started:9.2f} s{done - started:9.2f} s{peak:9,.0f} MB"
     )
 
@@ -75,8 +81,11 @@ def main() -> None:
     with TemporaryDirectory() as folder, ProcessPoolExecutor(1, spawning, max_tasks_per_child=1) as worker:
         paths = worker.submit(_write_tapes, loans, Path(folder)).result()
         print(f"{'file':<14}{'loans':>11}{'read':>11}{'+ checked':>11}{'peak':>12}")
-        for line in worker.map(_measure, paths):
+        rounds = [list(worker.map(_measure, paths)) for _ in range(ROUNDS)]
+        best = [min(runs) for runs in zip(*rounds, strict=True)]
+        for _, line in best:
             print(line)
+        print(f"Joined against clean, best of {ROUNDS} each: {best[-1][0] / best[0][0]:.2f} times")
 
 
 if __name__ == "__main__":

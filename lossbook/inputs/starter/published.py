@@ -1,4 +1,4 @@
-"""Layouts that are published, as the settings that read them. docs/reference/layouts.md gives the sources."""
+"""Layouts that are published, as the settings that read them. docs/appendix.md gives the sources."""
 
 import re
 from collections.abc import Mapping, Sequence
