@@ -131,7 +131,7 @@ def _lines_of(distinct: pl.DataFrame) -> list[str]:
             if cell:
                 message = f"{cell[0]}{count} {message[cell.end() :]}"
             else:
-                place = f"{place} {count}".strip()
+                place = f"{place} {count}" if place else count.strip("()")
         lines.append(f"  {place}: {message}" if place else f"  {message}")
     rest = distinct.join(shown, on="index", how="anti", maintain_order="left")
     for column, rows in rest.group_by("column", maintain_order=True).agg(pl.col("rows").sum()).iter_rows():

@@ -56,7 +56,7 @@ def joined(tape: _Sheet, terms: Sheet, problems: Problems) -> _Sheet:
     theirs = terms.rows.select(*keys, *added, pl.col(filled).name.suffix(_LINE), pl.col("line").alias(_LINE))
     rows = tape.rows.join(theirs, on=keys, how="left", maintain_order="left")
     rows = rows.with_columns(pl.col(column).fill_null(pl.col(column + _LINE)) for column in filled)
-    headers = {column: f"{theirs} in {name}" for column, theirs in terms.source.headers.items()}
+    headers = {column: f"{theirs} from {name}" for column, theirs in terms.source.headers.items()}
     headers = {column: header for column, header in headers.items() if column in added}
     notes = [f"{name}: {note}" for note in terms.notes]
     if both := [tape.source.header(column) for column in terms.source.headers if column in own - {*keys}]:

@@ -7,7 +7,7 @@ column is read as what its cells look like, unless the expression only makes sen
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import combinations, product
+from itertools import chain, combinations, product
 
 import polars as pl
 
@@ -59,7 +59,8 @@ def compute(sql: str, inputs: Mapping[str, Input], height: int, target: Field, r
     """Raises `BadExpression` if no types make sense of it, or if it looks beyond its row."""
     expression = parse_expression(sql)
     likeliest = {name: _likeliest_type(one, target, request) for name, one in inputs.items()}
-    types = _fitting_types(expression, likeliest)
+    empty = [name for name, one in inputs.items() if not without_placeholders(one.cells, NUMBER)[0].count()]
+    types = _fitting_types(expression, likeliest, empty)
     parsed = {name: _read(inputs[name], kind, target, request) for name, kind in types.items()}
     columns = {name: one.values for name, one in parsed.items()}
     frame = pl.DataFrame(columns) if columns else pl.DataFrame({"row": pl.int_range(height, eager=True)})
@@ -108,9 +109,12 @@ def _likeliest_type(one: Input, target: Field, request: Request) -> _Type:
     return _Type.TEXT
 
 
-def _fitting_types(expression: pl.Expr, likeliest: dict[str, _Type]) -> dict[str, _Type]:
+def _fitting_types(
+    expression: pl.Expr, likeliest: dict[str, _Type], empty: Sequence[str]
+) -> dict[str, _Type]:
+    """An `empty` column shows no type, so it gives way before any that does."""
     errors = []
-    for types in _typings(likeliest):
+    for types in chain(_typings(likeliest, empty), _typings(likeliest, list(likeliest))):
         try:
             pl.DataFrame(schema={name: _DTYPES[kind] for name, kind in types.items()}).select(expression)
         except pl.exceptions.PolarsError as error:
@@ -121,10 +125,10 @@ def _fitting_types(expression: pl.Expr, likeliest: dict[str, _Type]) -> dict[str
     raise BadExpression(f"cannot be computed: {reason(errors[0])}. {looks}".rstrip(". ") + ".")
 
 
-def _typings(likeliest: dict[str, _Type]) -> Iterator[dict[str, _Type]]:
+def _typings(likeliest: dict[str, _Type], changeable: Sequence[str]) -> Iterator[dict[str, _Type]]:
     """Those that change fewest columns come first."""
-    for count in range(_MOST_RETYPED + 1 if len(likeliest) <= 10 else 2):
-        for names in combinations(likeliest, count):
+    for count in range(_MOST_RETYPED + 1 if len(changeable) <= 10 else 2):
+        for names in combinations(changeable, count):
             others: Sequence[list[_Type]] = [
                 [one for one in _Type if one != likeliest[name]] for name in names
             ]

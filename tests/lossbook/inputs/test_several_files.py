@@ -164,7 +164,7 @@ def test_a_join_closes_as_the_one_file_would(save, tmp_path, quick_book):
     result = quick_book.close(months, rules(), with_=terms)
     assert closes(result) == [("2025-01-31", 1200), ("2025-02-28", 1140)]
     assert result.summary.equals(Book(tmp_path / "whole.db").close(whole, rules()).summary)
-    assert "principal in terms.csv" in quick_book.explain("A")["inputs"].write_csv()
+    assert "principal from terms.csv" in quick_book.explain("A")["inputs"].write_csv()
     quick_book.verify(replay=True)
 
 

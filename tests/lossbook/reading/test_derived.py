@@ -24,6 +24,8 @@ from tests.tape_files import read, refusal, text
         ("days_past_due", 'as_of - "x"', ["2024-12-01", "", "2024-10-01"], [30, None, 91]),
         ("days_past_due", "CASE WHEN \"x\" = 'Late' THEN 45 ELSE 0 END", ["Late", "", "OK"], [45, 0, 0]),
         ("days_past_due", "CASE WHEN \"x\" = 'Late' THEN 45 ELSE 0 END", ["", "", ""], [0, 0, 0]),
+        ("days_past_due", 'as_of - "x"', ["", "n/a", ""], [None, None, None]),
+        ("balance", 'CASE WHEN "start_date" < "x" THEN 0 ELSE 1 END', ["", "", ""], [100, 100, 100]),
         ("grade", 'LEFT("x", 1)', ["A1", "B2", "C3"], ["A", "B", "C"]),
         ("loan_id", '"x" || \'/\' || "loan_id"', ["01", "2", "3"], ["01/007", "2/A-2", "3/A-3"]),
         (
