@@ -53,6 +53,7 @@ class Code(StrEnum):
     BALANCES_OFF_TERMS = "balances_off_terms", "warning", "Most balances are far from what the terms give."
     LONG_FINISHED = "long_finished", "warning", "By its terms, every loan ended years before the tape's date."
     UNREAD_COLUMN = "unread_column", "warning", "An ignored column looks like losses, arrears or recoveries."
+    LOOKS_PER_PERIOD = "looks_per_period", "warning", "A running total is named like one period's amount."
     NOT_JOINED = "not_joined", "warning", "A loan is not in the file given by `--with`."
 
     BALANCE_NOT_CARRIED = "balance_not_carried", "warning", "A written-off loan still shows a balance."

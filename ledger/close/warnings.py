@@ -139,7 +139,7 @@ def raised_on(period: Period, chunks: Sequence[Flagged], owed_before: int, rows:
         raise BadInput(
             f"On {period.as_of}, interest_paid, written_off or recovered fell on {undone.height:,} of "
             f"{rows:,} loans, such as {undone['loan_id'][0]}. Each must be the total since the loan began, "
-            "and not that of a month or a year. Nothing was posted."
+            "and not that of a month or a year, unless per_period under [tape] lists it. Nothing was posted."
         )
     ended, begun = pl.concat(chunk.ended for chunk in chunks), pl.concat(chunk.begun for chunk in chunks)
     if ended.height and begun.height and (pairs := look_alikes(ended, begun, period)).height:

@@ -32,6 +32,7 @@ def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: 
         ["rate"],
         ["start_date", "first_payment_date"],
         *([covariate(name)] for name in policy.covariates),
+        *([name] for name in policy.tape.per_period),
     ]
     if "repayment" not in rows or not rows.select(REVOLVING.all()).item():
         needed.append(["term", "maturity_date"])

@@ -1,12 +1,14 @@
 """Warnings on a tape as a whole, whose rows may each be possible but together suggest a misreading."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from ledger.core.columns import FINISHED, HAS_TERMS, IN_ARREARS, LOAN_SCHEMA, OWED, REVOLVING, completed
 from ledger.findings import Code, Finding, counted, on_date, rows_of
+from ledger.format.page import RUNNING_TOTALS
 from ledger.policy import Policy
 from ledger.policy.reading import unmixing_advice
 from ledger.tape import Tape
@@ -34,6 +36,7 @@ def implausible(tapes: Sequence[Tape], policy: Policy) -> Iterator[Finding]:
         if not tape.rows.height:
             yield on_date(Code.EMPTY_TAPE, tape.as_of, f"{tape.source.name} has no loans at {tape.as_of}.")
     yield from _unread_columns(tapes[-1])
+    yield from _totals_named_for_a_period(tapes[-1], policy)
     for column in ("rate", "eir"):
         yield from _mixed_rates(tapes, column, policy)
     yield from _long_finished(tapes[0])
@@ -49,6 +52,23 @@ def _unread_columns(tape: Tape) -> Iterator[Finding]:
                 f'{line} to read it, or {column} = "" if it is something else.'
             )
             yield Finding(Code.UNREAD_COLUMN, text, file=tape.source.name, column=header)
+
+
+def names_a_period(header: str) -> bool:
+    is_total = re.search(r"(?i)cum|total|life|to.?date|ltd", header)
+    return bool(re.search(r"(?i)month|period|quarter|mtd", header)) and not is_total
+
+
+def _totals_named_for_a_period(tape: Tape, policy: Policy) -> Iterator[Finding]:
+    """Amounts that happen to rise from month to month would pass for a total."""
+    for column in RUNNING_TOTALS:
+        header = tape.source.header(column)
+        if column not in policy.tape.per_period and names_a_period(header) and tape.transactions is None:
+            text = (
+                f'"{header}" was read as a total since the loan began. If it is the amount of each period, '
+                f'list "{column}" in per_period under [tape].'
+            )
+            yield Finding(Code.LOOKS_PER_PERIOD, text, file=tape.source.name, column=header)
 
 
 def _mixed_rates(tapes: Sequence[Tape], column: str, policy: Policy) -> Iterator[Finding]:

@@ -14,6 +14,7 @@ from ledger.core.money import Currency
 from ledger.format.page import RUNNING_TOTALS
 from ledger.policy.reading import FileSettings
 from ledger.tape.dates import lines_before, together
+from ledger.tape.plausibility import names_a_period
 from lossbook.inputs.fire_standard import fire_settings, is_fire
 from lossbook.inputs.starter import guessing
 from lossbook.inputs.starter.published import LAYOUTS, Published
@@ -26,7 +27,6 @@ from lossbook.reading.headers import header_keys
 from lossbook.reading.request import Request
 from lossbook.reading.sheet import Reading, read_cells
 from lossbook.reading.sources import open_cells
-from lossbook.reading.units import words
 
 _ARREARS_AS_WRITTEN = "arrears as written"
 # Choices are read as free text, so that their words can be listed, and totals may be those of a period.
@@ -47,7 +47,6 @@ _DATES_IN_NAMES = (
     "%B %Y",
     "%m-%Y",
 )
-_OF_A_PERIOD = r"\b(month|monthly|period|quarter|mtd)\b"
 _FILES_READ = 3  # of a history: the first, the last and one between
 
 
@@ -153,6 +152,8 @@ def _published_keys(layout: Published, cells: Cells, sample: guessing.Sample) ->
     columns = {ours: theirs.get(name, "") for ours, name in keys["columns"].items() if name in ("", *theirs)}
     keys["columns"] = columns
     read = {*columns, *sound}
+    if "per_period" in keys:
+        keys["per_period"] = [ours for ours in keys["per_period"] if ours in read]
     keys["formats"] = {ours: how for ours, how in keys.get("formats", {}).items() if ours in read}
     keys["values"] = {
         ours: _as_written(values, sample[columns[ours]])
@@ -187,7 +188,7 @@ def _read(files: Sequence[TapeFile], last: Cells, request: Request, names: Colle
 def _guess_keys(files: Sequence[TapeFile], reading: Reading) -> dict[str, Any]:
     rows = reading.rows
     totals = [name for name in RUNNING_TOTALS if name in rows]
-    per_period = [name for name in totals if re.search(_OF_A_PERIOD, words(reading.source.header(name)))]
+    per_period = [name for name in totals if names_a_period(reading.source.header(name))]
     if totals and {"loan_id", "as_of"} <= set(rows.columns):
         in_order = rows.sort("loan_id", "as_of")
         goes_on = pl.col("loan_id") == pl.col("loan_id").shift()

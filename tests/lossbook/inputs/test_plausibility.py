@@ -64,6 +64,20 @@ def test_an_ignored_column_that_would_change_the_figures(header, cell, doubted):
     assert ("unread_column" in codes(loans(**{header: cell}))) == doubted
 
 
+@pytest.mark.parametrize(
+    ("header", "per_period", "doubted"),
+    [
+        ("recovered_in_month", [], True),
+        ("currentPeriodRecoveries", [], True),
+        ("recovered_in_month", ["recovered"], False),
+        ("Cumulative recoveries at month end", [], False),
+    ],
+)
+def test_a_total_that_is_named_like_the_amount_of_a_period(header, per_period, doubted):
+    found = codes(loans(**{header: 0}), columns={"recovered": header}, per_period=per_period)
+    assert ("looks_per_period" in found) == doubted
+
+
 def test_a_column_that_is_turned_off_is_not_pointed_to():
     assert "unread_column" not in codes(loans(Losses=5), columns={"written_off": ""})
 

@@ -10,7 +10,7 @@ from tests.support import loan, tape, warning_codes
 from tests.tape_files import read
 
 DATES = ["2021-01-31", "2021-02-28", "2021-03-31", "2021-04-30"]
-PER_PERIOD = rules(tape={"per_period": ["written_off", "recovered", "interest_paid"]})
+PER_PERIOD = rules(tape={"per_period": ["written_off", "recovered"]})
 
 
 def months(**columns):
@@ -71,14 +71,29 @@ def test_a_negative_recovery_is_a_refund_or_a_cost(quick_book, recovered, booked
     quick_book.verify(replay=True)
 
 
+def test_interest_of_the_period_is_the_cash_of_that_period(quick_book):
+    rows = months(balance=[1200] * 3, interest_paid=[10, 10, 4], days_past_due=[0, 0, 1])
+    history = tape(*(row | {"principal": 1200, "frequency": "monthly"} for row in rows))
+    quick_book.close(history, rules(tape={"per_period": ["interest_paid"]}))
+    assert by_close(quick_book, "cash")[1:] == [-10, -4]
+
+
+def test_a_column_of_amounts_that_the_tape_lacks_is_refused(quick_book):
+    with pytest.raises(BadInput, match="There is no recovered column"):
+        quick_book.close(tape(*months(balance=[1000], written_off=[0], Recoveries=[5])), PER_PERIOD)
+
+
 def test_a_negative_write_off_undoes_one(quick_book):
-    result = quick_book.close(tape(*months(balance=[1000, 600, 700], written_off=[0, 400, -100])), PER_PERIOD)
+    rows = months(balance=[1000, 600, 700], written_off=[0, 400, -100], recovered=[0, 0, 0])
+    result = quick_book.close(tape(*rows), PER_PERIOD)
     assert result.summary["written_off"].sum() == 300
 
 
 def test_more_cannot_be_undone_than_was_written_off(quick_book):
     with pytest.raises(BadInput, match=r"line 3, written_off: -100\.00 takes back more"):
-        quick_book.close(tape(*months(balance=[900, 1000], written_off=[0, -100])), PER_PERIOD)
+        quick_book.close(
+            tape(*months(balance=[900, 1000], written_off=[0, -100], recovered=[0, 0])), PER_PERIOD
+        )
 
 
 def test_rows_that_differ_are_refused_even_with_keep_one():
