@@ -26,7 +26,7 @@ Rule = tuple[str, pl.Expr, pl.Expr]  # the column to blame, the rows at fault, t
 
 def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: Problems) -> bool:
     """Whether the tape has the columns without which no row can be checked."""
-    needed = [
+    needed: list[list[str]] = [
         ["loan_id"],
         ["principal"],
         ["rate"],

@@ -69,8 +69,8 @@ def compute(sql: str, inputs: Mapping[str, Input], height: int, target: Field, r
     try:
         return Computed(_as_cells(_evaluated(expression, frame), target), parsed)
     except pl.exceptions.PolarsError as error:
-        empty = pl.Series(dtype=pl.String).extend_constant(None, height)
-        return Computed(empty, parsed, _first_failure(expression, frame, error))
+        nothing = pl.Series(dtype=pl.String).extend_constant(None, height)
+        return Computed(nothing, parsed, _first_failure(expression, frame, error))
 
 
 def _evaluated(expression: pl.Expr, frame: pl.DataFrame) -> pl.Series:
