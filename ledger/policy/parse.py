@@ -18,6 +18,14 @@ from ledger.policy.section import Attachment, Attachments, FileLoader, Section
 
 _TOML_KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED_KEY = rf"{_TOML_KEY}(?:\s*\.\s*{_TOML_KEY})*"
+_PASTED = {"\u00a0": "a non-breaking space", **dict.fromkeys("“”‘’", "a curly quote")}
+
+
+def toml_fault(text: str, error: tomllib.TOMLDecodeError) -> str:
+    """Text from a word processor or a web page has characters that look right, and are not."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    return f"{error}." + (f" That is {_PASTED[found]}: type a plain one." if found in _PASTED else "")
 
 
 def parse_policy(text: str, name: str, load: FileLoader) -> Policy:
@@ -26,7 +34,7 @@ def parse_policy(text: str, name: str, load: FileLoader) -> Policy:
     try:
         keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        problems.add(name, f"This is not valid TOML: {error}.")
+        problems.add(name, f"This is not valid TOML: {toml_fault(text, error)}")
         problems.raise_if_any()
 
     def load_or_collect(path: str, kind: str) -> Attachment:

@@ -26,13 +26,13 @@ Rule = tuple[str, pl.Expr, pl.Expr]  # the column to blame, the rows at fault, t
 
 def check_columns(rows: pl.DataFrame, policy: Policy, source: Source, problems: Problems) -> bool:
     """Whether the tape has the columns without which no row can be checked."""
-    needed: list[list[str]] = [
+    needed = [
         ["loan_id"],
         ["principal"],
         ["rate"],
         ["start_date", "first_payment_date"],
         *([covariate(name)] for name in policy.covariates),
-        *([name] for name in policy.tape.per_period),
+        *([str(name)] for name in policy.tape.per_period),
     ]
     if "repayment" not in rows or not rows.select(REVOLVING.all()).item():
         needed.append(["term", "maturity_date"])

@@ -22,6 +22,7 @@ from ledger.policy.stored import policy_of
 from lossbook.api.book import Book, location_of
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.fund.files import step_months
+from lossbook.inputs.labels import name_labels_spelt_two_ways
 from lossbook.inputs.policy_files import PolicySource, load_policy
 from lossbook.reading import Data, check_one_scale, read_sheet
 from valuation.arrays import Floats
@@ -135,6 +136,8 @@ def _check_gaps(sheet: Sheet, problems: Problems) -> None:
         "There is a gap: no row{} on {}{}. Where there were no loans, write 0.", whose, "first", more
     )
     problems.add_rows(name, missing, column, message)
+    for key in ("category", "bank") if missing.height else ():
+        name_labels_spelt_two_ways(sheet, key, problems)
 
 
 def _history(rows: pl.DataFrame, amounts: list[str], scale: int) -> History:

@@ -13,8 +13,9 @@ from ledger.core.errors import BadInput, Problems
 from ledger.core.fields import PROBABILITY, TEXT, Field, Holds
 from ledger.core.money import Currency
 from ledger.core.sheet import Sheet, Source
-from ledger.policy.parse import line_of
+from ledger.policy.parse import line_of, toml_fault
 from lossbook.files import written_whole
+from lossbook.inputs.labels import name_labels_spelt_two_ways
 from lossbook.reading import Data, read_headers, read_sheet
 from lossbook.reading.encoding import read_text
 from lossbook.reading.headers import folded, recognised
@@ -72,6 +73,8 @@ def read_recovery_curve(path: Path, currency: Currency | None = None) -> Sheet:
     ]
     for column, fault, message in faults:
         problems.add_rows(path.name, rows.filter(fault), column, pl.format(message, column, "group"))
+    if problems:
+        name_labels_spelt_two_ways(replace(sheet, rows=rows), "group", problems)
     problems.raise_if_any()
     return replace(sheet, rows=rows.select("group", "month", "until", *weightings).sort("group", "month"))
 
@@ -108,7 +111,7 @@ def read_recovery_model(path: Path, currency: Currency | None = None) -> Sheet:
     try:
         keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise BadInput(f"{path.name} is not valid TOML: {error}.") from None
+        raise BadInput(f"{path.name} is not valid TOML: {toml_fault(text, error)}") from None
 
     terms, faults = _terms(keys.get("month"))
     faults += [([key], "there is no such key.") for key in sorted(keys.keys() - {"link", "until", "month"})]

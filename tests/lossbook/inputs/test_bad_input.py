@@ -3,7 +3,7 @@
 import pytest
 import tomli_w
 
-from lossbook import BadInput, Book
+from lossbook import BadInput, Book, load_policy
 from tests.support import POLICY, loan, policy, tape
 
 HEADER = "id,principal,rate,start_date,term,balance,pd,currency,grade"
@@ -113,3 +113,22 @@ def test_an_output_that_would_fail_or_destroy_an_input_stops_the_close_first(clo
     assert close(HEADER, GOOD, options=("--as-of", "2020-12-31", "--output", output)).status == 2
     assert sorted(path.name for path in tmp_path.iterdir()) == ["march.csv", "policy.toml"]
     assert (tmp_path / "march.csv").read_text().startswith(HEADER)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [('method =\u00a0"cecl"', "a non-breaking space"), ("method = “cecl”", "a curly quote")],
+)
+def test_a_pasted_character_in_a_policy_is_named(save, line, cause):
+    with pytest.raises(BadInput, match=f"line 2, column .* That is {cause}"):
+        load_policy(save(f'currency = "USD"\r\n{line}\r\n', "policy.toml"))
+
+
+def test_a_gap_that_comes_of_two_spellings_names_them(run, save):
+    history = save("date,category,loans,specific_provisions\n2020-12-31,Cars,100,\n2021-01-31,cars,100,1\n")
+    rules = save(tomli_w.dumps(policy(dynamic={"system": "spain", "alpha": 0.02, "beta": 0.01})), "p.toml")
+    refused = run("dynamic", "simulate", history, "--policy", rules)
+    assert 'line 3, category: "cars" is also spelt "Cars"' in refused.err
+    curve = save("group,month,weighted\nAll,0,0.5\nall,1,0.4\n", "curve.csv")
+    with pytest.raises(BadInput, match='line 3, group: "all" is also spelt "All"'):
+        load_policy(policy(default={"source": str(curve), "curves_by": "all"}))
