@@ -51,9 +51,29 @@ def test_a_loan_has_the_same_unrounded_value_alone_as_in_company(history, method
         assert valued(loans[row]).tolist() == together[:, [row]].tolist()
 
 
-def test_the_seal_is_the_same_for_any_size_of_chunk(tmp_path, history, monkeypatch):
+def linked(history, folder):
+    """Each borrower and each collateral has loans all over the book, in two currencies."""
+    (folder / "rates.csv").write_text(
+        "date,EUR\n"
+        + "".join(f"{day},{0.9 + n / 50}\n" for n, day in enumerate(history["as_of"].unique().sort()))
+    )
+    number = pl.col("loan_id").rank("dense")
+    rows = history.with_columns(
+        borrower_id=(number % 37).cast(pl.String),
+        collateral_id=(number % 41).cast(pl.String),
+        collateral_value=number % 41 * 2_000,
+        collateral_currency=pl.lit("EUR"),
+        currency=pl.when(number % 3 == 0).then(pl.lit("EUR")),
+    )
+    staging = RULES.get("staging", {}) | {"by_borrower": True}
+    return rows, {"staging": staging, "collateral": {}, "exchange_rates": str(folder / "rates.csv")}
+
+
+@pytest.mark.parametrize("spanning", [False, True], ids=["loans alone", "borrowers and collateral"])
+def test_the_seal_is_the_same_for_any_size_of_chunk(tmp_path, history, monkeypatch, spanning):
+    history, shared = linked(history, tmp_path) if spanning else (history, {})
     monkeypatch.setattr("ledger.store.pages.PAGE_LOANS", 64)
-    noon, rules = datetime(2025, 8, 1, 12, tzinfo=UTC), RULES | ON_CURVES | {"method": "ifrs9"}
+    noon, rules = datetime(2025, 8, 1, 12, tzinfo=UTC), RULES | ON_CURVES | {"method": "ifrs9"} | shared
     seals, reports = set(), []
     for size in (1, 130, None):
         book, done = Book(tmp_path / f"{size}.db", user="controller"), []
@@ -68,6 +88,7 @@ def test_the_seal_is_the_same_for_any_size_of_chunk(tmp_path, history, monkeypat
         reports.append(len(done))
     assert reports[0] > reports[1] > reports[2] == 3
     assert len(seals) == 1
+    assert ("borrower" in book.report("loans")["stage_reason"].str.join().item()) == spanning
 
 
 def test_pages_that_have_thinned_out_share_a_chunk():
