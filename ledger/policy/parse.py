@@ -18,7 +18,7 @@ from ledger.policy.section import Attachment, Attachments, FileLoader, Section
 
 _TOML_KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED_KEY = rf"{_TOML_KEY}(?:\s*\.\s*{_TOML_KEY})*"
-_PASTED = {"\u00a0": "a non-breaking space", **dict.fromkeys("“”‘’", "a curly quote")}
+_PASTED = {"\u00a0": "a non-breaking space", **dict.fromkeys("\u201c\u201d\u2018\u2019", "a curly quote")}
 
 
 def toml_fault(text: str, error: tomllib.TOMLDecodeError) -> str:
