@@ -5,14 +5,14 @@ It shares no code with the engine. Amounts are in units, not minor units.
 
 import calendar
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 
 
-def add_months(day, months):
+def add_months(day, months, day_of_month=None):
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
+    return date(year, month + 1, min(day_of_month or day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 @dataclass
@@ -34,11 +34,11 @@ class Contract:
 
     def grid_date(self, number):
         first = self.row.get("first_payment_date")
-        return (
-            add_months(first, (number - 1) * self.months)
-            if first
-            else add_months(self.start, number * self.months)
-        )
+        anchor = first or self.start
+        days = [anchor.day]
+        if (anchor + timedelta(1)).day == 1:
+            days += [self.start.day, (self.row.get("maturity_date") or anchor).day]
+        return add_months(anchor, (number - bool(first)) * self.months, max(days))
 
     def periods(self, since, until):
         """The time between two dates: for each period of the grid, the share of its days that they span."""
@@ -56,6 +56,8 @@ class Contract:
         dates = []
         while (day := self.grid_date(len(dates) + 1)) < self.maturity:
             dates.append(day)
+        if dates and (self.maturity - dates[-1]).days < 7:
+            dates.pop()
         return [*dates, self.maturity]
 
     def last_paid(self, as_of):

@@ -24,7 +24,7 @@ from ledger.core.stage import Stage
 from ledger.format.currencies import in_book_currency, in_own_currency
 from ledger.format.entries import ENTRY_COLUMNS, totals_of
 from ledger.format.facts import Figures
-from ledger.format.page import PAGE_SCHEMA, RUNNING_TOTALS
+from ledger.format.page import PAGE_SCHEMA, RENUMBERED, RUNNING_TOTALS
 from ledger.format.positions import positions_of
 from ledger.measurement.frames import given, ints, replaced
 from ledger.measurement.period import Period
@@ -130,7 +130,8 @@ def _renumbered(
         nothing = [*(balance.value for balance in Balance), "undrawn", "floor_top_up", "overdue_interest"]
         # Whatever the old id's last row adds to its totals is booked under the new one.
         totals = {f"total_{name}": tape[name].fill_null(stored[f"total_{name}"]) for name in RUNNING_TOTALS}
-        emptied = stored.with_columns(**dict.fromkeys(nothing, 0), **totals).filter(giving)
+        emptied = stored.with_columns(**dict.fromkeys(nothing, 0), **totals, ended_by=pl.lit(RENUMBERED))
+        emptied = emptied.filter(giving)
         loans = replaced(loans, giving, emptied)
     if receiving.any():
         loans = replaced(loans, receiving, continuations.inherited)

@@ -80,7 +80,7 @@ def on_the_day(
 def modified_adjustment(old: Portfolio, new: Portfolio) -> tuple[Floats, Floats]:
     """The spread that keeps the old effective rate, and the value adjustment of the new terms at it."""
     periods = new.loans.period_years / old.loans.period_years
-    spread = ((1 + old.effective_rate) ** periods - 1 - new.loans.period_rate) / new.loans.period_years
+    spread = ((1 + old.effective_rate) ** periods - 1 - new.loans.period_rate) / new.loans.period_share
     spread = np.where(new.frame["eir"].is_null(), spread, floats(new.frame, "eir") - new.loans.rate)
     # Interest that is added to the balance earns interest, so nothing is lost by putting it off.
     at_the_old_rate = unearned_fee(new.with_columns(eir_spread=spread, daily_fee=pl.lit(None, pl.Float64)))

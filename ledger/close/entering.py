@@ -36,7 +36,7 @@ def entering(old: pl.DataFrame, tape: pl.DataFrame, events: Events, period: Peri
     loans = old.with_columns(balance=pl.col(Balance.PRINCIPAL.value).fill_null(0), undrawn=COMMITTED)
     loans = corrected(loans, events.carried, period).select(*LOAN_SCHEMA, *STATE_SCHEMA, *covariates_in(old))
     on, price = same_date(period.previous_close or as_of, old.height), np.zeros(old.height, dtype=np.int64)
-    # Only a payment can show how a flat-rate loan's payments are split.
+    # Only a payment or an accrual can show how a flat-rate loan's payments are split.
     loans = loans.with_columns(pl.col("flat_split").fill_null(tape["flat_split"]))
     unseen = ~given(loans, "loan_id")
     redrawn = (events.live | unseen) & ~(events.running | events.cancelled | events.taken_on)

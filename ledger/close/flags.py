@@ -13,6 +13,7 @@ from ledger.close.activity import Activity
 from ledger.close.changes import DAY_COUNT_TOLERANCE
 from ledger.close.effective_rate import modified_adjustment
 from ledger.close.look_alikes import BEGUN, ENDED
+from ledger.close.reconciliation import rounding_of_shares
 from ledger.close.remembered import share_ratio
 from ledger.close.scheduled import in_arrears
 from ledger.close.state import State
@@ -26,6 +27,7 @@ from ledger.measurement.methods import method_of
 from ledger.measurement.methods.amortised_cost import has_schedule, unearned_fee
 from ledger.measurement.rounding import to_minor
 from ledger.measurement.staging import WRITTEN_OFF
+from ledger.tape.flat_splits import SHOWS_NO_SPLIT
 from valuation.arrays import Bools, Ints, ratio
 
 _LONG_ARREARS = 1.5  # periods of interest
@@ -73,6 +75,9 @@ def _on_any_evidence(state: State, activity: Activity) -> Iterator[Rule]:
     yield Code.LOOKS_MODIFIED, _if_modified(activity)
     moved = np.abs(share_ratio(old, activity.tape) - 1) * activity.opening_principal
     yield Code.SHARE_CHANGED, np.ceil(moved).astype(np.int64) * events.carried
+    if "balance" in activity.columns and activity.tape["interest_method"].count():
+        unsplit = flags(activity.tape, SHOWS_NO_SPLIT) & events.live
+        yield Code.UNKNOWN_FLAT_SPLIT, np.maximum(np.abs(activity.due.period_interest), 1) * unsplit
     unpriced = events.sold & activity.sale_price.is_null().to_numpy()
     yield Code.SALE_WITHOUT_PRICE, np.maximum(events.sold_principal, 1) * unpriced
     if (recovering := events.recoveries.rise > 0).any():
@@ -167,7 +172,8 @@ def _on_payments(activity: Activity) -> Iterator[Rule]:
     cured = unstated & ~activity.late & (overdue > 0) & (paid.on_schedule > long)
     yield Code.ARREARS_CLEARED, paid.on_schedule * cured
     principal_due = owed - due.balance > DAY_COUNT_TOLERANCE * due.period_interest
-    standing_still = term_loan & ~activity.late & principal_due & (events.before_exit == owed)
+    short = (events.before_exit - due.balance > np.abs(due.period_interest) / 2) & (events.before_exit < owed)
+    standing_still = term_loan & ~activity.late & principal_due & ((events.before_exit == owed) | short)
     yield Code.PAYMENT_HOLIDAY, paid.on_schedule * (unshown & standing_still & (paid.on_schedule > 0))
 
 
@@ -197,7 +203,7 @@ def _against_transactions(state: State, activity: Activity) -> Ints:
     ]
     unpaid_fee = np.maximum(state.fees - events.transactions.total(Kind.FEE), 0) * (state.fees > 0)
     differing: Ints = (np.sum(gaps, axis=0) + unpaid_fee) * ~(events.taken_on | events.bought)
-    return differing
+    return differing * (differing > len(gaps) * rounding_of_shares(activity))
 
 
 def _if_modified(activity: Activity) -> Ints:

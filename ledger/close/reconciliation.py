@@ -12,6 +12,15 @@ from ledger.findings import Code
 from ledger.format.transactions import Kind
 from ledger.measurement.frames import given, ints
 from ledger.measurement.rounding import to_minor
+from valuation.arrays import Floats
+
+
+def rounding_of_shares(activity: Activity) -> Floats:
+    """How far a loan's transactions may be from its tape, since our share of each amount is rounded alone."""
+    old, tape, transactions = activity.old, activity.tape, activity.events.transactions
+    assert transactions is not None
+    shared = given(tape, "our_share") | given(old, "our_share")
+    return (np.bincount(transactions.place, minlength=old.height) + 1 + share_ratio(old, tape)) * shared
 
 
 def reconcile(activity: Activity, source: Source) -> None:
@@ -20,10 +29,8 @@ def reconcile(activity: Activity, source: Source) -> None:
         return
     opening = ints(old, Balance.PRINCIPAL.value) - ints(old, Balance.CREDIT_BALANCES.value)
     opening = opening + events.returns.principal * events.returns.sold
-    # Our share of each amount is rounded on its own.
-    shared, change = given(tape, "our_share") | given(old, "our_share"), share_ratio(old, tape)
-    rounding = (np.bincount(transactions.place, minlength=old.height) + 1 + change) * shared
-    opening = np.where(events.carried, to_minor(opening * change), opening)
+    rounding = rounding_of_shares(activity)
+    opening = np.where(events.carried, to_minor(opening * share_ratio(old, tape)), opening)
     # A purchase may be among the transactions, as a disbursement of the principal that was bought.
     first_day = transactions.where(transactions.date <= activity.entering.on[transactions.place])
     listed = first_day.of_kind(Kind.DISBURSEMENT).total(Kind.DISBURSEMENT) != 0

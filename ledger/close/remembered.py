@@ -19,10 +19,11 @@ def with_what_is_remembered(
     tape: pl.DataFrame, old: pl.DataFrame, period: Period, columns: Collection[str]
 ) -> pl.DataFrame:
     """`old` is the stored page, row for row. The row of a finished loan may be bare, or missing."""
-    if old["flat_split"].count() and "flat_split" not in columns:
+    if old["flat_split"].count():
         # A partial payment can make a balance look like that of another split.
         seen = pl.when(pl.Series(flags(old, CARRIED))).then(old["flat_split"])
-        tape = tape.with_columns(flat_split=pl.coalesce(seen, "flat_split"))
+        stated = pl.when(pl.lit("flat_split" in columns)).then("flat_split")
+        tape = tape.with_columns(flat_split=pl.coalesce(stated, seen, "flat_split"))
     if old["our_share"].count():
         tape = tape.with_columns(
             pl.col("our_share").fill_null(pl.when(pl.col("line").is_null()).then(old["our_share"]))

@@ -115,6 +115,10 @@ MESSAGES = {
         "Check purchase_price, credit_impaired and recovery_date"
     ),
     Code.SHARE_CHANGED: "Our share has changed, and the difference is taken as bought or sold at par",
+    Code.UNKNOWN_FLAT_SPLIT: (
+        "At a flat rate, with figures that fit no usual split of its payments. "
+        "The interest in each is taken to be the same. Give flat_split"
+    ),
     Code.FLAT_RATE_PAYOFF: (
         "At a flat rate, and repaid early. It is taken to have paid no interest for the rest of its term. "
         "Give interest_paid"

@@ -74,7 +74,7 @@ class Portfolio:
     @property
     def effective_rate(self) -> Floats:
         """Of one payment period."""
-        return self.loans.period_rate + floats(self.frame, "eir_spread") * self.loans.period_years
+        return self.loans.period_rate + floats(self.frame, "eir_spread") * self.loans.period_share
 
     def with_columns(self, *columns: pl.Series | pl.Expr, **named: Any) -> "Portfolio":
         return replace(self, frame=self.frame.with_columns(*columns, **named))

@@ -124,7 +124,7 @@ def _spread_for_price(portfolio: Portfolio, paid: Floats) -> Floats:
     loans = portfolio.loans
 
     def spread_at(rate: Floats, places: Ints) -> Floats:
-        return (rate - loans.period_rate[places]) / loans.period_years[places]
+        return (rate - loans.period_rate[places]) / loans.period_share[places]
 
     def surplus(rate: Floats, places: Ints) -> Floats:
         chosen = np.isin(np.arange(len(portfolio)), places)

@@ -1,4 +1,4 @@
-"""Finds how the core system splits a flat-rate loan's payments, from the balance that they have left."""
+"""Finds how the core system splits a flat-rate loan's payments, from its balance or its first accrual."""
 
 from dataclasses import replace
 from datetime import date
@@ -13,7 +13,8 @@ from ledger.policy import Policy
 from valuation.arrays import Bools, Floats
 from valuation.contracts.flat_rate import FlatRate, Split
 
-SHOWS_NO_SPLIT = AT_FLAT_RATE & pl.col("flat_split").is_null() & (OWED > 0) & (pl.col("principal") > OWED)
+_SHOWS_SOME = (pl.col("principal") > OWED) | (pl.col("accrued_interest") > 0).fill_null(False)
+SHOWS_NO_SPLIT = AT_FLAT_RATE & pl.col("flat_split").is_null() & (OWED > 0) & _SHOWS_SOME
 _MOST = 0.9  # a few balances may fit another split by chance
 
 
@@ -25,10 +26,17 @@ def with_flat_splits(rows: pl.DataFrame, sound: pl.Series, as_of: date, policy: 
     if not (chosen := flags(loans, SHOWS_NO_SPLIT & HAS_TERMS) & sound.to_numpy()).any():
         return rows
     part = loans.filter(chosen)
-    flat = loans_of(part, same_date(as_of, part.height), policy).flat
+    contracts = loans_of(part, same_date(as_of, part.height), policy)
+    flat = contracts.flat
     assert flat is not None
     balance = floats(part, "balance") + floats(part, "written_off")
-    fits = np.array([_fits(replace(flat, split=np.full(part.height, split)), balance) for split in Split])
+
+    def fit(one: FlatRate) -> Bools:
+        accrued = replace(contracts, flat=one).flat_interest(contracts.start, contracts.now)
+        as_accrued = np.abs(accrued - floats(part, "accrued_interest")) <= contracts.payments_made + 2
+        return np.where(balance < one.lent, _fits(one, balance), as_accrued)
+
+    fits = np.array([fit(replace(flat, split=np.full(part.height, split))) for split in Split])
     places = pl.Series(fits.argmax(axis=0)).scatter(np.flatnonzero(fits.sum(axis=0) != 1), None)
     loans = loans.with_columns(
         loans["flat_split"].clone().scatter(np.flatnonzero(chosen), pl.Series(FLAT_SPLITS).gather(places))

@@ -26,7 +26,6 @@ from ledger.measurement.staging import default_signs
 from ledger.policy import Policy
 from ledger.tape import Tape
 from ledger.tape.completion import keyed_sections, loosely
-from ledger.tape.flat_splits import SHOWS_NO_SPLIT
 from valuation.contracts.calendar import EARLIEST, add_months
 
 INSTALMENT_TOLERANCE = 0.02  # of the annuity: room for day counts, and for rounding up
@@ -176,16 +175,6 @@ def _term_rules(tape: Tape, policy: Policy) -> Iterator[Rule]:
     yield Code.ZERO_RATE, "rate", owing & (rate == 0), pl.lit("is 0, so the loan earns no interest.")
     message = pl.format("{}% a year is unusually high. Is the column in percent?", (rate * 100).round(2))
     yield Code.HIGH_RATE, "rate", owing & (rate > HIGH_RATE), message
-    message = pl.lit(
-        "fits no usual split of a flat rate's payments, so the interest in each is taken to be the same. "
-        "Give flat_split."
-    )
-    yield (
-        Code.UNKNOWN_FLAT_SPLIT,
-        "balance",
-        pl.lit("balance" in tape.source.headers) & SHOWS_NO_SPLIT,
-        message,
-    )
     message = pl.format("{} is after today.", "start_date")
     yield Code.START_IN_THE_FUTURE, "start_date", pl.col("start_date") > date.today(), message
 

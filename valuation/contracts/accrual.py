@@ -93,7 +93,8 @@ def balance_as_billed(loans: Loans, until: Floats, rounded: Bools) -> Floats:
     rounded = rounded & solves_instalment(loans) & ~(is_dated(loans) | loans.at_flat_rate | loans.planned)
     if not rounded.any():
         return rolled.balance
-    rate, made, lent = loans.period_rate, rolled.payments, loans.balance + loans.capitalised_by(0)
+    rate, made = loans.period_rate, rolled.payments.astype(np.float64)
+    lent = loans.balance + loans.capitalised_by(0)
     exact = lent / annuity(rate, loans.payments)
     unpaid = (exact - round_half_up(exact)) * annuity(rate, made) * (1 + rate) ** made
     billed = np.maximum(exact * annuity(rate, loans.payments - made) + unpaid, 0)

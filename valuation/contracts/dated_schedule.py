@@ -26,10 +26,11 @@ def dated_schedule(loans: Loans, periods: int) -> Schedule:
     clock, left, added = EvenClock.of(loans, periods), loans.payments_left, loans.capitalised_by(0)
     row = np.arange(periods + 1)[:, None]
     number = loans.payments_made.astype(np.int64) + np.minimum(row, left)
-    regular = np.broadcast_to(loans.period_rate, (periods, len(loans)))
+    shares = np.broadcast_to(loans.period_years, (periods, len(loans)))
     if loans.day_count is not None:
-        counted = loans.rate * year_fractions(loans.grid.payment_date(number), loans.day_count)
-        regular = np.where(loans.counts_days, counted, regular)
+        counted = year_fractions(loans.grid.payment_date(number), loans.day_count)
+        shares = np.where(loans.counts_days, counted, shares)
+    regular = loans.rate * shares
     actual = regular.copy()
     actual[0] = loans.interest_on_one(np.where(added != 0, 0, loans.period_start), loans.period_end)
     rows, odd, _ = clock.odd_last_periods
@@ -47,7 +48,7 @@ def dated_schedule(loans: Loans, periods: int) -> Schedule:
     interest = balances[:-1] * actual
     interest[0] += added + loans.overdue_interest
     balances[0] = loans.balance
-    return Schedule(balances, interest, regular, clock)
+    return Schedule(balances, interest, regular, shares, clock)
 
 
 def _balances(loans: Loans, opening: Floats, rates: Floats, amortising: Bools, count: Floats) -> Floats:
@@ -76,4 +77,5 @@ def flat_schedule(loans: Loans, periods: int) -> Schedule:
     balances[0] = loans.balance
     interest = np.diff(loans.flat.interest_in(made), axis=0) * (balances[:-1] > 0)
     interest[0] += loans.overdue_interest
-    return Schedule(balances, interest, loans.period_rate[None, :], EvenClock.of(loans, periods))
+    clock = EvenClock.of(loans, periods)
+    return Schedule(balances, interest, loans.period_rate[None, :], loans.period_share[None, :], clock)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from valuation.arrays import Floats, column_sums, ratio, sum_of_products
+from valuation.contracts.loans import Loans
 from valuation.contracts.schedule import Schedule
 
 _MOST_STEPS = 100
@@ -20,8 +21,8 @@ def solve_spread(schedule: Schedule, fee: Floats) -> Floats:
     Newton's method on the logarithm of the value, which is convex and nearly straight.
     """
     spread = np.zeros_like(fee)
-    lengths = np.diff(schedule.clock.years, axis=0)
-    lowest = (-0.99 - schedule.period_rate.min(axis=0)) / schedule.clock.period_years
+    lengths = np.diff(schedule.clock.times, axis=0) * schedule.period_share
+    lowest = (-0.99 - schedule.period_rate.min(axis=0)) / schedule.period_share.max(axis=0)
     with np.errstate(all="ignore"):
         target = np.log(sum_of_products(schedule.cash_flow, schedule.discount(spread)[1:]) - fee)
         for _ in range(_MOST_STEPS):
@@ -38,8 +39,12 @@ def solve_spread(schedule: Schedule, fee: Floats) -> Floats:
     return np.where(np.abs(gap) < 1e-10, spread, np.nan)
 
 
-def growth(period_rate: Floats, start: Floats, end: Floats) -> Floats:
+def growth(loans: Loans, period_rate: Floats, start: Floats, end: Floats) -> Floats:
     """What 1 becomes between two positions. Like accrued interest, it compounds only on payment dates."""
-    (first, from_share), (last, to_share) = np.divmod(start, 1), np.divmod(end, 1)
-    compounded: Floats = (1 + period_rate) ** (last - first)
-    return compounded * (1 + period_rate * to_share) / (1 + period_rate * from_share)
+    first, last = np.floor(start), np.floor(end)
+
+    def interest(since: Floats, until: Floats) -> Floats:
+        return period_rate * (loans.year_fraction(since, until) / loans.period_share)
+
+    compounded: Floats = (1 + ratio(interest(first, last), last - first)) ** (last - first)
+    return compounded * (1 + interest(last, end)) / (1 + interest(first, start))

@@ -26,6 +26,7 @@ class Outline(Columns):
     last_time: Floats
     payments: Ints
     period_rate: Floats
+    period_share: Floats
     period_years: Floats
 
     @classmethod
@@ -52,6 +53,7 @@ class Outline(Columns):
             last_time=np.maximum(loans.maturity, loans.period_end) - loans.now,
             payments=left,
             period_rate=rate,
+            period_share=loans.period_share,
             period_years=loans.period_years,
         )
 
@@ -72,7 +74,7 @@ class Outline(Columns):
         interest[0] = self.first_interest
         rows, loans, lengths = clock.odd_last_periods
         interest[rows - 1, loans] *= lengths
-        return Schedule(balances, interest, self.period_rate[None, :], clock)
+        return Schedule(balances, interest, self.period_rate[None, :], self.period_share[None, :], clock)
 
 
 def _fill_geometric_sums(sums: Floats, first_term: Floats, growth: Floats) -> None:

@@ -79,19 +79,24 @@ class Loans(Columns):
         return np.zeros(len(self), np.bool_) if self.flat is None else self.flat.chosen
 
     @cached_property
-    def period_rate(self) -> Floats:
-        """Of an average period."""
+    def period_share(self) -> Floats:
+        """The share of a year's interest that an average period earns."""
         if self.day_count is None:
-            return self.rate * self.period_years
+            return self.period_years
         counted = self.grid.average_days / DAYS_IN_ITS_YEAR[self.day_count]
-        return self.rate * np.where(self.counts_days, counted, self.period_years)
+        return np.where(self.counts_days, counted, self.period_years)
+
+    @cached_property
+    def period_rate(self) -> Floats:
+        return self.rate * self.period_share
 
     @property
     def period_interest(self) -> Floats:
         declining = self.balance * self.period_rate
         if self.flat is None:
             return declining
-        return np.where(self.flat.chosen, self.flat_interest(self.period_start, self.period_end), declining)
+        flat = self.flat_interest(self.period_start, self.period_end)
+        return np.where(self.flat.chosen & ~self.matured, flat, declining)
 
     def year_fraction(self, start: Floats, end: Floats) -> Floats:
         """Between two positions, by each loan's day count."""
@@ -110,11 +115,14 @@ class Loans(Columns):
         return np.where(self.counts_days, counted, equal)
 
     def interest_on_one(self, start: Floats, end: Floats) -> Floats:
-        """What 1 of balance earns between two positions. A flat rate takes no account of the balance."""
+        """What 1 of balance earns between two positions. A flat rate is on the balance only after maturity."""
         earned = self.period_rate * (end - start)
         if self.day_count is not None:
             earned = np.where(self.counts_days, self.rate * self.year_fraction(start, end), earned)
-        return earned if self.flat is None else earned * ~self.flat.chosen
+        if self.flat is None:
+            return earned
+        overrun = np.maximum(end, self.maturity) - np.maximum(start, self.maturity)
+        return np.where(self.flat.chosen, self.period_rate * overrun, earned)
 
     def flat_interest(self, start: Floats, end: Floats) -> Floats:
         if (flat := self.flat) is None:

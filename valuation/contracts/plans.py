@@ -47,10 +47,10 @@ def planned_schedule(loans: Loans) -> Schedule:
     still_planned = sum_from_each_period(plan.principal)
     scale = np.minimum(ratio(loans.balance, still_planned[0]), 1)
     balances = np.vstack([loans.balance, still_planned[1:] * scale, np.zeros(len(loans))])
-    per_unit = plan.rate * loans.year_fraction(plan.positions[:-1], plan.positions[1:])
-    counted = ratio(per_unit, np.diff(plan.positions, axis=0))
-    interest = balances[:-1] * per_unit
-    period_rate = np.where(loans.counts_days, counted, plan.rate * loans.period_years)
+    years = loans.year_fraction(plan.positions[:-1], plan.positions[1:])
+    lengths = np.diff(plan.positions, axis=0)
+    shares = np.where(loans.counts_days & (lengths > 0), ratio(years, lengths), loans.period_share)
+    interest = balances[:-1] * (plan.rate * years)
     interest[0] += loans.overdue_interest
     times = np.maximum(plan.positions - loans.now, 0)
-    return Schedule(balances, interest, period_rate, ListedClock(loans.period_years, times))
+    return Schedule(balances, interest, plan.rate * shares, shares, ListedClock(loans.period_years, times))

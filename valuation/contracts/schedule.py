@@ -22,6 +22,7 @@ class Schedule:
     balances: Floats
     interest: Floats
     period_rate: Floats  # the contract rate of a whole period: one row, or one row a period
+    period_share: Floats  # of an annual rate, likewise
     clock: Clock
     contractual: "Schedule | None" = None  # if this one is after expected prepayment
 
@@ -40,11 +41,11 @@ class Schedule:
 
     def growth(self, spread: Floats) -> Floats:
         """One plus a period's contract rate and its share of an annual spread."""
-        return 1 + self.period_rate + spread * self.clock.period_years
+        return 1 + self.period_rate + spread * self.period_share
 
     def discount(self, spread: Floats) -> Floats:
         """Discount factors, from the valuation date on, at the contract rate plus an annual spread."""
-        force = -np.log1p(self.period_rate + spread * self.clock.period_years)
+        force = -np.log1p(self.period_rate + spread * self.period_share)
         if len(force) == 1:
             return self.clock.compound(force[0])
         exponent = np.zeros_like(self.balances)

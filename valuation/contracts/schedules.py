@@ -24,7 +24,7 @@ def schedules(loans: Loans, most_periods: Ints | None = None) -> Iterator[tuple[
 
     `most_periods` may cut the schedules short, for a caller that needs only their start.
     """
-    flat = loans.at_flat_rate & ~loans.planned
+    flat = loans.at_flat_rate & ~(loans.planned | loans.matured)
     dated = is_dated(loans) & ~(flat | loans.planned)
     left = loans.payments_left
     if most_periods is not None:

@@ -75,11 +75,12 @@ def _effective_interest(loans: Portfolio, group: Bools, activity: Activity) -> t
     end, reset = grid.position(activity.until[group]), grid.position(changes.on[group])
     repricing = nominal_rates(changes.terms.filter(group), loans.policy) - loans.loans.rate
     repricing *= ~activity.events.modified[group]
-    later_rate, every = rate + repricing * loans.loans.period_years, np.arange(len(loans))
+    later_rate, every = rate + repricing * loans.loans.period_share, np.arange(len(loans))
 
     def interest(rows: Ints, since: Floats) -> Floats:
-        before = growth(rate[rows], np.minimum(since, reset[rows]), reset[rows])
-        return before * growth(later_rate[rows], np.maximum(since, reset[rows]), end[rows]) - 1
+        part = loans.loans.take(rows)
+        before = growth(part, rate[rows], np.minimum(since, reset[rows]), reset[rows])
+        return before * growth(part, later_rate[rows], np.maximum(since, reset[rows]), end[rows]) - 1
 
     if transactions is None:
         received = np.where(np.floor(end) > start, np.floor(end), end)

@@ -55,6 +55,8 @@ def flat_rate_adjustment(portfolio: Portfolio) -> Floats:
         return adjustment
     places = np.flatnonzero(loans.at_flat_rate & has_schedule(portfolio))
     balance = (loans.balance - floats(portfolio.frame, "overdue_principal"))[places]
+    # Principal that is behind its schedule is owed at once.
+    balance = np.minimum(balance, loans.flat.balance_after(loans.payments_made)[places])
     flat = replace(loans.take(places), balance=balance, overdue_interest=np.zeros(len(places)))
     value = np.empty(len(places))
     for rows, schedule in schedules(flat):

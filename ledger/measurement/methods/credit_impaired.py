@@ -39,7 +39,7 @@ def _recovery(loans: Portfolio) -> pl.DataFrame:
         {
             "date": when,
             "recovery": (1 - rate) * contracts.balance,
-            "discount_factor": 1 / growth(loans.effective_rate, contracts.now, ahead),
+            "discount_factor": 1 / growth(contracts, loans.effective_rate, contracts.now, ahead),
         }
     )
 

@@ -63,7 +63,7 @@ def test_a_policy_keeps_its_digest(tmp_path, monkeypatch):
 
 def test_a_balance_that_was_worked_out_is_no_part_of_the_tape(quick_book, monkeypatch):
     quick_book.close(tape(loan()), IFRS9, JANUARY)
-    monkeypatch.setattr("ledger.tape.prepare._contractual_balances", lambda *_: pl.Series([99_999]))
+    monkeypatch.setattr("ledger.tape.completion.contractual_balances", lambda *_: pl.Series([99_999]))
     assert quick_book.close(tape(loan()), IFRS9, JANUARY).already_closed == 1
 
 

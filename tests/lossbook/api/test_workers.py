@@ -50,7 +50,7 @@ def test_local_workers_and_another_database_give_the_same_seal(db, months, seal)
 
 
 def test_another_size_of_chunk_gives_the_same_seal(tmp_path, months, seal, monkeypatch):
-    monkeypatch.setattr("valuation.contracts.schedule.BLOCK_CELLS", 7_001)
+    monkeypatch.setattr("valuation.contracts.schedules.BLOCK_CELLS", 7_001)
     assert seal_of(tmp_path / "books.db", months, chunk_size=2 * PAGE_LOANS) == seal
 
 
@@ -72,13 +72,13 @@ def test_a_lost_local_worker_fails_the_close_whole(tmp_path, months, monkeypatch
     book.close(months[0], RULES, month_end(0))
     before, results = set(multiprocessing.active_children()), tasks.Runner._results
 
-    def killing(runner, chunks):
+    def killing(runner, work, chunks):
         def then_kill():
             yield from chunks
             for worker in set(multiprocessing.active_children()) - before:
                 worker.kill()
 
-        return results(runner, then_kill())
+        return results(runner, work, then_kill())
 
     monkeypatch.setattr(tasks.Runner, "_results", killing)
     with pytest.raises(Refused, match="lost a worker"):

@@ -97,8 +97,8 @@ def test_a_mapped_column_that_is_absent_is_reported_once(save):
         ("[tape.columns]\nrate = 3", "must be a column's name in quotes"),
         ('[tape.defaults]\nfrequncy = "monthly"', "Did you mean frequency?"),
         (
-            '[tape.defaults]\nfrequency = "weekly"',
-            '"weekly" is not monthly, quarterly, semiannual or annual.',
+            '[tape.defaults]\nfrequency = "hourly"',
+            '"hourly" is not monthly, quarterly, semiannual, annual, daily,',
         ),
         ("[tape.defaults]\nrate = 5", '5 could be in percent or a fraction. Write it with its sign, as "5%"'),
         ("[tape.defaults]\nbalance = [0]", "must be text in quotes, a number or a date"),

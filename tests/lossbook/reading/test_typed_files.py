@@ -241,14 +241,14 @@ def test_fire_liabilities_are_left_out_and_counted(save):
     [
         (json.dumps(fire_loans(balance=10.5)), "is not a whole number of minor units."),
         (
-            json.dumps(fire_loans(repayment_frequency="weekly")),
-            'repayment_frequency: "weekly" (3 rows, the first on line 1) is not',
+            json.dumps(fire_loans(repayment_frequency="bi_monthly")),
+            'repayment_frequency: "bi_monthly" (3 rows, the first on line 1) is not',
         ),
         (json.dumps(fire_loans())[:-30], "is not valid JSON"),
         ('[{"id": "A", "id": "B"}]', 'has "id" twice'),
         ('{"data": {"account": []}}', "has no loans"),
     ],
-    ids=["fraction of a cent", "weekly", "cut short", "key twice", "no loans"],
+    ids=["fraction of a cent", "bi_monthly", "cut short", "key twice", "no loans"],
 )
 def test_bad_fire_is_refused(save, content, said):
     assert said in refusal(save(content))
