@@ -88,7 +88,7 @@ class Code(StrEnum):
     PAID_WITH_NEW_TERMS = "paid_with_new_terms", "warning", "The balance jumped as the terms were changed."
     UNPAID_INTEREST = "unpaid_interest", "warning", "A late loan's unpaid interest is only inferred."
     ARREARS_CLEARED = "arrears_cleared", "warning", "Long arrears were cleared, and are taken as paid."
-    PAYMENT_HOLIDAY = "payment_holiday", "warning", "An up-to-date loan repaid none of the principal due."
+    PAYMENT_HOLIDAY = "payment_holiday", "warning", "An up-to-date loan did not repay the principal due."
     INTEREST_OFF_TERMS = "interest_off_terms", "warning", "Interest paid and accrued does not fit the terms."
     WRITE_OFF_INFERRED = "write_off_inferred", "warning", "A write-off has a status, but no amount."
     RECOVERY_ABOVE_DEBT = "recovery_above_debt", "warning", "Far more was recovered than was written off."

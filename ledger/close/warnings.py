@@ -62,7 +62,7 @@ MESSAGES = {
         "Long arrears of interest are taken as paid in cash. They may have been waived: give interest_paid"
     ),
     Code.PAYMENT_HOLIDAY: (
-        "Up to date, but none of the principal due was repaid. The interest is taken as paid. "
+        "Up to date, but the principal due was not repaid. The interest is taken as paid. "
         "If this is a payment holiday, give interest_paid"
     ),
     Code.INTEREST_OFF_TERMS: (

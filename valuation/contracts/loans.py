@@ -115,7 +115,7 @@ class Loans(Columns):
         return np.where(self.counts_days, counted, equal)
 
     def interest_on_one(self, start: Floats, end: Floats) -> Floats:
-        """What 1 of balance earns between two positions. A flat rate is on the balance only after maturity."""
+        """What 1 of balance earns between two positions. A flat rate is on the balance once matured."""
         earned = self.period_rate * (end - start)
         if self.day_count is not None:
             earned = np.where(self.counts_days, self.rate * self.year_fraction(start, end), earned)

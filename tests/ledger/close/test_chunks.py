@@ -88,7 +88,9 @@ def test_the_seal_is_the_same_for_any_size_of_chunk(tmp_path, history, monkeypat
         reports.append(len(done))
     assert reports[0] > reports[1] > reports[2] == 3
     assert len(seals) == 1
-    assert ("borrower" in book.report("loans")["stage_reason"].str.join().item()) == spanning
+    if spanning:
+        stages = book.report("loans").join(history.unique("loan_id"), on="loan_id").group_by("borrower_id")
+        assert set(stages.agg(pl.col("stage").n_unique())["stage"]) == {1}
 
 
 def test_pages_that_have_thinned_out_share_a_chunk():
