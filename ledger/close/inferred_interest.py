@@ -8,7 +8,7 @@ import polars as pl
 from ledger.close.changes import DAY_COUNT_TOLERANCE
 from ledger.close.collected import PERIODS_IN_ADVANCE, Collected, Evidence
 from ledger.close.scheduled import ROUNDING_PER_PAYMENT, in_arrears
-from ledger.core.columns import REVOLVING
+from ledger.core.columns import REVOLVING, is_set
 from ledger.core.stage import Stage
 from ledger.measurement.contracts import current_interest
 from ledger.measurement.frames import differs, flags, floats, given, ints
@@ -144,7 +144,7 @@ class _Inference:
         before, due, changes, balance = seen.before, seen.due, seen.changes, seen.events.balance
         offset: Ints = due.offset - self._waived_early
         changed = self._regular & (changes.advanced | differs(before, seen.tape, ["rate"]) | changes.dated)
-        if not changed.any():
+        if not (changed.any() or early.any()):
             return offset
         # With no date and no payment since the last close, the change is taken to run from that close.
         undated = changed & ~changes.dated & ~changes.redated.changed & (due.interest_due == 0)
@@ -195,7 +195,9 @@ class _Inference:
             & ~flags(seen.tape, REVOLVING)
             & (ints(before, "booked_stage") != Stage.DEFAULTED)
         )
-        return np.where(stated & earning & (np.abs(excess) > allowed), excess, 0)
+        # In arrears, a rise that is as much as the accrued interest may as well have been lent.
+        doubtful = self._capitalised_early * (seen.late & ~flags(seen.tape, is_set("capitalising")))
+        return np.where(earning & (np.abs(excess) > allowed), excess, doubtful) * stated
 
     @property
     def lent_while_unpaid(self) -> Ints:

@@ -65,7 +65,7 @@ def test_the_workbook_has_every_section(workbook):
             "Loans by segment",
             "Loans by grade",
         ),
-        *("Defaulted loans", "Dynamic fund", "Capital", "Capital at each close", "Closes"),
+        *("Defaulted loans", "Dynamic fund", "Capital", "Capital at each close", "Exceptions", "Closes"),
         *("Assumptions", "Policy changes in batch 7", "Seal"),
     ]
 
