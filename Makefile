@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-BENCHMARKS ?= close transactions web scale ecl reading export recovery dynamic
+BENCHMARKS ?= close transactions web scale ecl reading export recovery dynamic estimate
 
 .PHONY: demo test lint docs bench soak
 
@@ -10,8 +10,10 @@ BENCHMARKS ?= close transactions web scale ecl reading export recovery dynamic
 	$(INSTALL) --editable .
 	touch $@
 
+# lifelines, which only the tests use, pins an older pandas than it needs.
 .venv/.tools: .venv/.product
 	$(INSTALL) --editable ".[dev]"
+	$(INSTALL) --no-deps lifelines==0.30.3 autograd autograd-gamma
 	touch $@
 
 # The peer pins an older pandas, so it is kept apart, where only the benchmarks look.

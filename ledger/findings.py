@@ -41,6 +41,10 @@ class Code(StrEnum):
     UNUSED_KEYS = "unused_keys", "warning", "The fund's system does not read some keys of `[dynamic]`."
     UNUSED_SCHEDULE = "unused_schedule", "warning", "A custom schedule is for a loan that is not on the tape."
     INEXACT_FORMULA = "inexact_formula", "warning", "Weighted loss is used on loans with a fee or an `eir`."
+    ARREARS_IGNORED = "arrears_ignored", "warning", "Late loans have the PD of loans that are up to date."
+    STAGED_BY_ARREARS = "staged_by_arrears", "warning", "Under IFRS 9, only arrears move a loan to stage 2."
+    MILD_SCENARIOS = "mild_scenarios", "warning", "The weighted scenarios give less than the unshifted PD."
+    IDLE_SCENARIOS = "idle_scenarios", "warning", "A scenario's factor cannot move some loans' loss rates."
 
     FUTURE_DATE = "future_date", "warning", "The date of a tape or a journal is in the future."
     REPEATED_TAPE = "repeated_tape", "warning", "The tape is the same as the one before it."
@@ -99,6 +103,12 @@ class Code(StrEnum):
     WRITE_OFF_ABOVE_FALL = "write_off_above_fall", "warning", "More was written off than the balance fell by."
     ADVANCE_WHILE_UNPAID = "advance_while_unpaid", "warning", "The balance rose while interest went unpaid."
     ADVANCE_IN_PERIOD = "advance_in_period", "warning", "A further advance came on an unknown day."
+
+    HISTORY_GAP = "history_gap", "warning", "Dates of a history are over a month apart."
+    LEFT_UNSEEN = "left_unseen", "warning", "Loans left a history, and it does not say how they ended."
+    GRADES_CHANGED = "grades_changed", "warning", "The scale of grades changes within a history."
+    THIN_HISTORY = "thin_history", "warning", "An estimate is a bound, or the history cannot give it."
+    WEAK_MODEL = "weak_model", "warning", "An estimated model fails one of its own checks."
 
     GUARD_MISSING = "guard_missing", "warning", "The database no longer refuses changes to posted rows."
     REPLAY_DIFFERS = "replay_differs", "warning", "A close by another version does not replay the same."

@@ -11,7 +11,7 @@ from ledger.core.accounts import Balance
 from ledger.core.columns import is_set
 from ledger.core.stage import Stage
 from ledger.measurement.frames import flags, floats, given, ints
-from ledger.measurement.methods import credit_impaired, defaulted, loss_rates, method_of
+from ledger.measurement.methods import adjustments, credit_impaired, defaulted, loss_rates, method_of
 from ledger.measurement.methods.amortised_cost import value_adjustment
 from ledger.measurement.methods.method import Method, Working
 from ledger.measurement.methods.pool import POOL
@@ -107,6 +107,7 @@ def _figures(portfolio: Portfolio) -> _Figures:
         rate[modelled] = defaulted.loss_rate(loans_in_default)
         rate[modelled] += (1 - rate[modelled]) * _lost_to_waiting(loans_in_default)
     allowance = np.where(in_default | ~np.isnan(rate), rate * np.maximum(portfolio.exposure, 0), allowance)
+    allowance = adjustments.adjusted(portfolio, allowance)
     gross = np.maximum(portfolio.exposure + adjustment, 0)
     # IFRS 9.B5.5.33: gross less the recoveries. A PCD loan's is on what is owed (ASC 326-20-30-14).
     on_gross = in_default & ~given(portfolio.frame, "impaired_on")
@@ -154,7 +155,8 @@ def lacking(portfolio: Portfolio) -> dict[str, Bools]:
 
     need(portfolio, "ccf", _committed(portfolio))
     for _, scenario in portfolio.scenarios():
-        modelled = np.isnan(loss_rates.stated_loss_rate(scenario))
+        modelled = ~loss_rates.has_stated_rate(scenario)
+        need(scenario, "paydown", loss_rates.needs_paydown(scenario))
         for loans, method in models(scenario):
             for name in method.needs:
                 need(scenario, name, loans & modelled)
@@ -185,7 +187,7 @@ def working(loan: Portfolio) -> Working:
 def _working(loan: Portfolio) -> Working:
     if at_credit_adjusted_rate(loan)[0]:
         return credit_impaired.working(loan)
-    worked, figures = _of_the_model(loan), _figures(loan)
+    worked, figures = adjustments.working(loan, _of_the_model(loan)), _figures(loan)
     rest = figures.allowance[0] - worked.terms["allowance"].sum()
     if abs(rest) < 0.5:
         return worked

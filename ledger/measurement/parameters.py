@@ -10,14 +10,17 @@ import numpy as np
 import polars as pl
 
 from ledger.core.columns import covariate
-from ledger.policy.curve_files import grade_curves
+from ledger.policy.curve_files import age_curves, grade_curves
 from ledger.policy.curves import as_curve
-from ledger.policy.risk import Logit, Parameters, ProvisionMatrix, RiskSettings
-from valuation.arrays import Bools, Floats, Ints
+from ledger.policy.risk import LOSS_RATE_KEYS, PD_KEYS, ArrearsPd, Logit, Parameters, ProvisionMatrix, RiskSettings, Vintage
+from valuation.arrays import Bools, Dates, Floats, Ints
+from valuation.contracts.calendar import periods_between
 from valuation.losses.curves import Curve, Steps
+from valuation.losses.seasoning import AgeCurve, in_arrears, seasoned
 
-# Two ways to state the same thing. The more specific level wins, whichever way it uses.
-_ALTERNATIVES = {"pd": ("pd", "logit"), "loss_rate": ("loss_rate", "provision_matrix")}
+_ALTERNATIVES = {"pd": PD_KEYS, "loss_rate": LOSS_RATE_KEYS}
+_PROBABILITIES = ("pd", "prepayment")
+Q_FACTOR = "q_factors."  # with a factor's name, it is a parameter of its own
 
 
 @dataclass(frozen=True)
@@ -28,33 +31,55 @@ class Setting:
     column: str | None  # None for every loan
     key: str | None
     figure: Any
+    field: str = ""  # the policy's key
 
 
 def _settings(section: str, risk: RiskSettings, name: str) -> Iterator[Setting]:
     """From the most specific to the least."""
 
     def stated(place: str, column: str | None, key: str | None, level: Parameters) -> Iterator[Setting]:
+        if name.startswith(Q_FACTOR):
+            if factor := level.q_factors.get(name.removeprefix(Q_FACTOR)):
+                yield Setting(place, column, key, factor.rate)
+            return
         for field in _ALTERNATIVES.get(name, (name,)):
             if (figure := getattr(level, field)) is not None:
-                yield Setting(place, column, key, figure)
+                yield Setting(place, column, key, figure, field)
+
+    def by_age(wanted: str | None) -> Iterator[Setting]:
+        if name == "pd" and (file := risk.pd_by_age):
+            for (column, key), curve in age_curves(file).items():
+                if column == wanted:
+                    yield Setting(f"{column} {key} in {file.path}" if column else file.path, column, key, curve)
 
     for grade, level in risk.grades.items():
         yield from stated(f"[{section}.grades.{grade}]", "grade", grade, level)
+    yield from by_age("grade")
     if name == "pd":
         for file in filter(None, (risk.pd_curves, risk.transition_matrix)):
             for grade, curve in grade_curves(file).items():
                 yield Setting(f"grade {grade} in {file.path}", "grade", grade, curve)
     for segment, level in risk.segments.items():
         yield from stated(f"[{section}.segments.{segment}]", "segment", segment, level)
+    yield from by_age("segment")
     yield from stated(f"[{section}]", None, None, risk)
+    yield from by_age(None)
+
+
+def age_in_months(loans: pl.DataFrame, on: Dates) -> Floats:
+    start = loans["start_date"].to_numpy()
+    return periods_between(np.where(start < on, start, on), on, np.ones(len(on), dtype=np.int64))
 
 
 class Parameter:
-    """One parameter, for every loan of a frame. Where nothing sets it, its value is NaN."""
+    """One parameter, for every loan of a frame on its date. Where nothing sets it, its value is NaN."""
 
-    def __init__(self, name: str, loans: pl.DataFrame, sections: dict[str, RiskSettings]) -> None:
-        self.name = name
-        self._loans = loans
+    def __init__(
+        self, name: str, loans: pl.DataFrame, on: Dates, sections: dict[str, RiskSettings], scale: float = 1
+    ) -> None:
+        self.name, self.scale = name, scale
+        self._loans, self._on = loans, on
+        self.arrears = Parameter("pd_by_arrears", loans, on, sections) if name == "pd" else None
         self.settings: list[Setting] = []
         matches = []
         for section, risk in sections.items():
@@ -74,7 +99,8 @@ class Parameter:
         """For the chosen loans, which are `loans`, without looking any up again."""
         part = copy(self)
         known = {name: cells[chosen] for name, cells in vars(self).items() if name in ("choice", "_own")}
-        vars(part).update(known, _loans=loans)
+        arrears = self.arrears and self.arrears.where(chosen, loans)
+        vars(part).update(known, _loans=loans, _on=self._on[chosen], arrears=arrears)
         return part
 
     @cached_property
@@ -94,21 +120,39 @@ class Parameter:
                 own = np.where(np.isnan(own) & (self.choice == place), _logit(setting.figure, loans), own)
         return own
 
-    def steps(self) -> Steps:
+    @cached_property
+    def _curves(self) -> list[Curve]:
+        """One for each setting, and a last one for the loans that have none."""
         unset = Curve((), (np.nan,))
-        curves = [_curve(setting.figure) or unset for setting in self.settings]
-        steps = Steps.of([*curves, unset], self.choice)
-        own = self._own
-        return (
-            steps if np.isnan(own).all() else steps.map(lambda values: np.where(np.isnan(own), values, own))
-        )
+        return [*(_curve(setting.figure) or unset for setting in self.settings), unset]
+
+    @property
+    def by_age(self) -> bool:
+        return any(isinstance(curve, AgeCurve) for curve in self._curves)
+
+    def steps(self) -> Steps:
+        if self.by_age:
+            age = age_in_months(self._loans, self._on).astype(np.int64)
+            steps = seasoned(self._curves, self.choice, age, compounds=self.name in _PROBABILITIES)
+        else:
+            steps = Steps.of(self._curves, self.choice)
+        if not np.isnan(own := self._own).all():
+            steps = steps.map(lambda values: np.where(np.isnan(own), values, own))
+        if self.arrears and self.arrears.settings:
+            steps = _with_arrears(steps, self.arrears, self._loans["days_past_due"].fill_null(0).to_numpy())
+        return steps if self.scale == 1 else steps.map(lambda values: np.minimum(values * self.scale, 1))
 
     def values(self) -> Floats:
         """The figure in force on the valuation date."""
         return self.steps().first
 
     def missing(self) -> Bools:
-        return np.isnan(self.values())
+        unset: Bools = np.isnan([curve.values[0] for curve in self._curves])[self.choice]
+        return unset & np.isnan(self._own)
+
+    def stated_as(self, field: str) -> Bools:
+        """The loans whose figure comes from this key of the policy."""
+        return np.array([*(setting.field == field for setting in self.settings), False])[self.choice]
 
     def origin(self, loan: int) -> str | None:
         """Where one loan's figure comes from, in words."""
@@ -120,7 +164,18 @@ class Parameter:
 def _curve(figure: Any) -> Curve | None:
     if isinstance(figure, Curve):
         return figure
-    return None if isinstance(figure, Logit | ProvisionMatrix) else as_curve(figure)
+    return None if isinstance(figure, Logit | ProvisionMatrix | Vintage | ArrearsPd) else as_curve(figure)
+
+
+def _with_arrears(pd: Steps, arrears: Parameter, days: Ints) -> Steps:
+    floors, band, scale = [Curve((), (0.0,))], np.zeros(len(days), dtype=np.int64), np.ones(len(days))
+    for place, setting in enumerate(arrears.settings):
+        table, loans = setting.figure, arrears.choice == place
+        within = np.searchsorted(table.days_past_due, days[loans], side="right")
+        band[loans] = (len(floors) + within - 1) * (within > 0)
+        scale[loans] = np.where(days[loans] > 0, 1, table.up_to_date)
+        floors += map(as_curve, table.pd)
+    return in_arrears(pd, floors, band, scale)
 
 
 def _logit(model: Logit, loans: pl.DataFrame) -> Floats:

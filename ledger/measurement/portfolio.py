@@ -96,6 +96,7 @@ class Portfolio:
     as_of: date
     policy: Policy
     scenario: str | None = None
+    scaled: tuple[str, float] | None = None  # a parameter, and what a sensitivity multiplies it by
 
     @classmethod
     def at(cls, frame: pl.DataFrame, as_of: date, policy: Policy) -> "Portfolio":
@@ -169,7 +170,8 @@ class Portfolio:
 
     def parameter(self, name: str) -> Parameter:
         if name not in self._parameters:
-            self._parameters[name] = Parameter(name, self.frame, self._risk_sections)
+            scale = self.scaled[1] if self.scaled and self.scaled[0] == name else 1
+            self._parameters[name] = Parameter(name, self.frame, self.on, self._risk_sections, scale)
         return self._parameters[name]
 
     @property
@@ -181,10 +183,17 @@ class Portfolio:
 
     @cached_property
     def pd(self) -> Steps:
-        pd, scenario = self.parameter("pd").steps(), self._scenario
-        if scenario is None or scenario.factor is None or scenario.correlation is None:
-            return pd
-        return shifted_pd(pd, scenario.factor, scenario.correlation)
+        return self.in_scenario(self.parameter("pd").steps())
+
+    def in_scenario(self, rates: Steps) -> Steps:
+        """Annual PDs or loss rates, as the scenario's factor or economy shifts them."""
+        case, macro = self._scenario, self.policy.macro
+        if case and case.economy and macro:
+            factor = macro.factor(case.economy)
+            return shifted_pd(rates, factor, macro.correlation, case.reversion_years, macro.unexplained)
+        if case and case.factor and case.correlation:
+            return shifted_pd(rates, case.factor, case.correlation, case.reversion_years)
+        return rates
 
     @cached_property
     def on_loss_rate(self) -> Bools:

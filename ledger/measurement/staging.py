@@ -1,5 +1,6 @@
 """Puts each loan in stage 1, 2 or 3, and says why. The first rule that applies decides."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -60,6 +61,19 @@ def weighted_pds(portfolio: Portfolio) -> tuple[pl.Series, pl.Series]:
     )
 
 
+def _seasoning(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.Series | pl.Expr:
+    """The change in PD that age alone was expected to bring, which is no SICR (IFRS 9.B5.5.11)."""
+    if not Portfolio.at(loans, as_of, policy).parameter("pd").by_age:
+        return pl.lit(1.0)
+    as_lent = loans.with_columns(grade=pl.coalesce("origination_grade", "first_grade", "grade"), days_past_due=0)
+    today = Portfolio.at(as_lent, as_of, policy.model_copy(update={"scenarios": {}}))
+    now, then = (
+        lifetime.fill_null(one_year) if policy.staging.pd_horizon == "lifetime" else one_year
+        for one_year, lifetime in map(weighted_pds, (today, replace(today, on=loans["start_date"].to_numpy())))
+    )
+    return pl.select(pl.when(then > 0).then(now / then).otherwise(1.0)).to_series()
+
+
 def _stage_2_rules(staging: Staging) -> list[Rule]:
     pd, first_pd, name = pl.col("_pd"), pl.coalesce("origination_pd", "first_pd"), "PD"
     low_risk = pl.col("grade").is_in(staging.low_risk_grades).fill_null(False)
@@ -69,6 +83,7 @@ def _stage_2_rules(staging: Staging) -> list[Rule]:
     if staging.pd_horizon == "lifetime":
         pd, name = pl.coalesce("_lifetime_pd", pd), "lifetime PD"
         first_pd = pl.coalesce("origination_pd", "first_lifetime_pd", "first_pd")
+    first_pd = first_pd * pl.col("_seasoning")
     rises: list[Rule] = []
     if staging.relative_pd is not None:
         risen = (pd > first_pd) & (pd + _ROUNDING >= first_pd * staging.relative_pd)
@@ -129,7 +144,7 @@ def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy
     staging = policy.staging
     if staging.relative_pd or staging.absolute_pd or staging.low_risk_pd is not None:
         pd, lifetime_pd = weighted_pds(Portfolio.at(loans, as_of, policy))
-        loans = loans.with_columns(_pd=pd, _lifetime_pd=lifetime_pd)
+        loans = loans.with_columns(_seasoning=_seasoning(loans, as_of, policy), _pd=pd, _lifetime_pd=lifetime_pd)
     loans = _with_probations(loans, as_of, staging).with_columns(
         _default=_first_reason(_default_rules(policy)), _stage_2=_first_reason(_stage_2_rules(staging))
     )
@@ -177,7 +192,7 @@ def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy
         last_stage_2_trigger=pl.when(triggered >= Stage.UNDERPERFORMING)
         .then(as_of)
         .otherwise("last_stage_2_trigger"),
-    ).drop("_pd", "_lifetime_pd", "_default", "_stage_2", strict=False)
+    ).drop("_pd", "_lifetime_pd", "_seasoning", "_default", "_stage_2", strict=False)
 
 
 def _default_date(as_of: date, previous_close: date | None, policy: Policy) -> pl.Expr:

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from ledger.core.accounts import ChartLine
 from ledger.core.errors import BadInput
@@ -18,7 +18,7 @@ from ledger.policy.curves import RiskFree
 from ledger.policy.default import DefaultSettings
 from ledger.policy.fund import DynamicSettings
 from ledger.policy.reading import FileSettings, TapeSettings
-from ledger.policy.risk import Ias39, Ifrs9, Pool, RiskSettings, Scenario, Staging
+from ledger.policy.risk import Cecl, Ias39, Ifrs9, Macro, Pool, RiskSettings, Scenario, Staging
 from ledger.policy.section import AS_PATH, Attachment, Section, file_of
 
 MethodName = Literal["economic", "ifrs9", "cecl", "ias39", "pool"]
@@ -33,9 +33,11 @@ class Policy(Section):
     risk_free: RiskFree | None = None
     schedules: Annotated[Attachment, file_of("schedules"), AS_PATH] | None = None
     risk: RiskSettings = Field(default_factory=RiskSettings)
+    macro: Macro | None = None
     scenarios: dict[str, Scenario] = {}
     staging: Staging = Field(default_factory=Staging)
     ifrs9: Ifrs9 = Field(default_factory=Ifrs9)
+    cecl: Cecl = Field(default_factory=Cecl)
     ias39: Ias39 = Field(default_factory=Ias39)
     pool: Pool = Field(default_factory=Pool)
     default: DefaultSettings = Field(default_factory=DefaultSettings)
@@ -72,6 +74,13 @@ class Policy(Section):
         total = sum(scenario.weight for scenario in scenarios.values())
         if scenarios and abs(total - 1) > 1e-9:
             raise ValueError(f"the weights sum to {total:.10g}, not 1")
+        return scenarios
+
+    @field_validator("scenarios")
+    @classmethod
+    def _fit_the_macro_model(cls, scenarios: dict[str, Scenario], info: ValidationInfo) -> dict[str, Scenario]:
+        for name, scenario in scenarios.items() if "macro" in info.data else ():
+            scenario.check_against(info.data["macro"], name)
         return scenarios
 
     def read_from(self, name: str, text: str, attachments: Sequence[Attachment]) -> Self:
@@ -113,7 +122,10 @@ class Policy(Section):
         return sorted({*self.default.covariates, *self.logit_inputs})
 
     @property
+    def risks(self) -> list[RiskSettings]:
+        return [self.risk, *(scenario.risk for scenario in self.scenarios.values() if scenario.risk)]
+
+    @property
     def logit_inputs(self) -> list[str]:
-        risks = [self.risk, *(scenario.risk for scenario in self.scenarios.values() if scenario.risk)]
-        logits = [level.logit for risk in risks for level in risk.levels if level.logit]
+        logits = [level.logit for risk in self.risks for level in risk.levels if level.logit]
         return sorted({name for logit in logits for name in logit.coefficients})

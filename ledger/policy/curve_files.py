@@ -10,6 +10,7 @@ from ledger.policy.curves import RateCurve
 from ledger.policy.section import Attachment
 from valuation.losses.curves import Curve, ZeroCurve
 from valuation.losses.par_yields import bootstrap_par_yields
+from valuation.losses.seasoning import AgeCurve
 from valuation.losses.transitions import default_curves
 
 MATRIX_YEARS = 50
@@ -26,6 +27,15 @@ def grade_curves(file: Attachment) -> dict[str, Curve]:
     return {
         str(grade): Curve.from_cumulative(points["years"].to_list(), points["cumulative"].to_list())
         for (grade,), points in table.group_by("grade")
+    }
+
+
+@lru_cache(maxsize=32)
+def age_curves(file: Attachment) -> dict[tuple[str | None, str | None], AgeCurve]:
+    """By the tape's column and its value. The curve for every other loan has None for both."""
+    return {
+        (column, key): AgeCurve(tuple(month / 12 for month in steps["months"][:-1]), tuple(steps["annual_pd"]))
+        for (column, key), steps in file.table.group_by("column", "key", maintain_order=True)
     }
 
 

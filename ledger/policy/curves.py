@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from ledger.policy.section import AS_PATH, Attachment, Number, Rate, Section, Share, file_of
 from valuation.losses.curves import Curve
+from valuation.losses.seasoning import AgeCurve
 
 # Pydantic puts these tags in the path of an error, among the policy's own keys.
 FORM_TAGS = ("<flat>", "<by year>", "<curve>", "<defaults>")
@@ -28,6 +29,7 @@ class ShareCurve(Section):
 
     years: Years | None = None
     values: Shares
+    by_age: bool = False  # the years run from the loan's start, and not from the valuation date
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -39,11 +41,12 @@ class ShareCurve(Section):
 
 
 class DefaultCurve(Section):
-    """Default probabilities as seen from today: running totals, or each step's own share."""
+    """Default probabilities as seen from today or from the start: running totals, or each step's own share."""
 
     years: Years | None = None
     cumulative: Shares | None = None
     marginal: Shares | None = None
+    by_age: bool = False
 
     @property
     def _totals(self) -> list[float]:
@@ -89,7 +92,8 @@ PdOverTime = Annotated[_SHARE_FORMS | Annotated[DefaultCurve, Tag("<defaults>")]
 
 def as_curve(figure: float | list[float] | ShareCurve | DefaultCurve) -> Curve:
     if isinstance(figure, ShareCurve | DefaultCurve):
-        return figure.curve()
+        curve = figure.curve()
+        return AgeCurve(curve.ends, curve.values) if figure.by_age else curve
     return Curve.by_year(figure if isinstance(figure, list) else [figure])
 
 

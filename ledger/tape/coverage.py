@@ -116,6 +116,8 @@ def _level_in_use(name: str, policy: Policy) -> str | None:
     risk = policy.risk
     if name == "pd" and (risk.pd_curves or risk.transition_matrix):
         return "grade"
+    if name == "pd" and risk.pd_by_age:
+        return next(iter(risk.pd_by_age.table["column"].drop_nulls()), None)
     for column, levels in (("grade", risk.grades), ("segment", risk.segments)):
         if any(getattr(level, name, None) is not None for level in levels.values()):
             return column

@@ -20,6 +20,7 @@ from ledger.policy import Policy
 from ledger.policy.stored import has_policy, readable_policy
 from ledger.store.book import Store
 from ledger.tape import Tape
+from ledger.tape.risk_warnings import risk_warnings
 from ledger.tape.row_warnings import row_warnings
 from valuation.fund.systems import SYSTEMS
 
@@ -36,7 +37,7 @@ def findings_on(tapes: Sequence[Tape], policy: Policy, store: Store | None = Non
     found += [*tapes[-1].findings, *_on_policy(policy), *_on_inexact_formula(tapes[-1], policy)]
     if transactions := tapes[-1].transactions:
         found += assumed(f"{transactions.source.name}: {note}" for note in transactions.notes)
-    found += [*row_warnings(tapes, policy), *_on_latest(tapes[-1], policy)]
+    found += [*row_warnings(tapes, policy), *_on_latest(tapes[-1], policy), *risk_warnings(tapes[-1], policy)]
     dated = [_Dated.of(tape, len(tapes) > 1 or bool(store and store.closes)) for tape in tapes]
     if store and (latest := store.close_at()):
         found += _on_change_of_policy(store, policy)

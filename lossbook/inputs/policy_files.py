@@ -22,6 +22,7 @@ PolicySource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Policy
 FILE_READERS = {
     "transition_matrix": "lossbook.inputs.risk_files:read_transition_matrix",
     "pd_curves": "lossbook.inputs.risk_files:read_pd_curves",
+    "pd_by_age": "lossbook.inputs.credit.files:read_pd_by_age",
     "zero_rates": "lossbook.inputs.risk_files:read_zero_rates",
     "par_yields": "lossbook.inputs.risk_files:read_par_yields",
     "schedules": "lossbook.inputs.risk_files:read_schedules",

@@ -33,7 +33,7 @@ def _without_percent(header: str) -> str:
     return _PERCENT_UNIT.sub("", header.strip())
 
 
-def _check_keys(sheet: Sheet, keys: list[str], problems: Problems) -> None:
+def check_keys(sheet: Sheet, keys: list[str], problems: Problems) -> None:
     name = sheet.source.name
     if not sheet.rows.height:
         problems.add(name, "The file has no rows.")
@@ -49,7 +49,7 @@ def read_zero_rates(path: Path, _: Currency | None) -> Sheet:
     layout = {"years": _YEARS, "rate": Field(Holds.RATE, required=True, lowest=-0.5, highest=1)}
     sheet = read_sheet(path, layout, problems)
     problems.raise_if_any()
-    _check_keys(sheet, ["years"], problems)
+    check_keys(sheet, ["years"], problems)
     # Rates under 1% written as bare percentages would pass for fractions of up to 100%.
     if (
         sheet.readings.get("rate") == "fraction"
@@ -75,7 +75,7 @@ def read_par_yields(path: Path, _: Currency | None) -> Sheet:
     )
     sheet = read_sheet(path, layout, problems, FileSettings(formats=dict.fromkeys(terms, "percent")))
     problems.raise_if_any()
-    _check_keys(sheet, ["date"], problems)
+    check_keys(sheet, ["date"], problems)
     problems.raise_if_any()
     points = sheet.rows.unpivot(
         list(terms), index="date", variable_name="years", value_name="rate"
@@ -92,7 +92,7 @@ def read_pd_curves(path: Path, _: Currency | None) -> Sheet:
     if len(given) != 1:
         problems.add(path.name, "The file needs either a cumulative or a marginal column.")
     problems.raise_if_any()
-    _check_keys(sheet, ["grade", "years"], problems)
+    check_keys(sheet, ["grade", "years"], problems)
 
     figure, header = pl.col(given[0]), sheet.source.header(given[0])
     total = figure if given == ["cumulative"] else figure.cum_sum().over("grade")
@@ -116,7 +116,7 @@ def _matrix_columns(path: Path, problems: Problems) -> tuple[str, dict[str, str]
     settings = FileSettings(columns={"grade": label})
     sheet = read_sheet(path, {"grade": _KEY}, problems, settings, known=headers)
     problems.raise_if_any()
-    _check_keys(sheet, ["grade"], problems)
+    check_keys(sheet, ["grade"], problems)
     others = {header: _without_percent(header) for header in headers if header != label}
     # An exact match comes last, and so wins: Aaa and AAA may both be grades.
     by_name = {others[one].casefold(): one for one in others} | {others[one]: one for one in others}
@@ -181,7 +181,7 @@ def read_schedules(path: Path, currency: Currency | None) -> Sheet:
     }
     sheet = read_sheet(path, layout, problems, currency=currency)
     problems.raise_if_any()
-    _check_keys(sheet, ["loan_id", "date"], problems)
+    check_keys(sheet, ["loan_id", "date"], problems)
     rows = sheet.rows if "rate" in sheet.rows else sheet.rows.with_columns(rate=pl.lit(None, pl.Float64))
     too_many = rows.filter(pl.int_range(pl.len()).over("loan_id") == _MOST_PLANNED_PAYMENTS)
     message = pl.format(f"loan {{}} has more than {_MOST_PLANNED_PAYMENTS:,} payments.", "loan_id")

@@ -7,8 +7,10 @@ import polars as pl
 from ledger.core.columns import TAPE_FIELDS, covariate
 from ledger.core.fields import Holds
 from ledger.measurement.methods import method_of
+from ledger.measurement.methods.adjustments import q_factor_names
+from ledger.measurement.parameters import Q_FACTOR
 from ledger.measurement.portfolio import Portfolio
-from ledger.policy.risk import Logit, Parameters, ProvisionMatrix
+from ledger.policy.risk import LOSS_RATE_KEYS, PD_KEYS, Logit, Parameters, ProvisionMatrix
 from reports.explain.figures import Figure, of_curve, of_matrix, of_rate, of_steps, plain, single
 from reports.explain.loan import LoanAtClose
 from reports.table import STYLE, Table
@@ -16,8 +18,9 @@ from reports.table import STYLE, Table
 Input = tuple[str, Figure, str]  # its name, its value and its source
 
 _WHEN_EMPTY = {"repayment": "annuity", "frequency": "monthly"}
-# A logit and a provision matrix are ways to state a PD and a loss rate, and are shown as those.
-_PARAMETERS = [name for name in Parameters.model_fields if name not in ("logit", "provision_matrix")]
+# Other ways to state a PD or a loss rate are shown as those.
+_SHOWN_ELSEWHERE = (*PD_KEYS[1:], *LOSS_RATE_KEYS[1:], "pd_by_arrears", "q_factors")
+_PARAMETERS = [name for name in Parameters.model_fields if name not in _SHOWN_ELSEWHERE]
 _SCHEMA = {
     **dict.fromkeys(("input", "value"), pl.String()),
     "years": pl.Float64(),
@@ -84,13 +87,14 @@ def _cell_source(loan: LoanAtClose, name: str) -> str:
 
 
 def _from_the_policy(loan: Portfolio) -> Iterator[Input]:
-    for name in _PARAMETERS:
+    for name in (*_PARAMETERS, *(Q_FACTOR + name for name in q_factor_names(loan.policy))):
         yield from _parameter(loan, name)
     policy = loan.policy
     scenario = policy.scenarios[loan.scenario] if loan.scenario else None
-    if scenario and scenario.factor and not loan.parameter("pd").missing()[0]:
-        source = f"[scenarios.{loan.scenario}]: factor {scenario.factor}, correlation {scenario.correlation}"
-        yield "scenario_pd", of_steps(loan.pd), source
+    if scenario and scenario.shifts and not loan.parameter("pd").missing()[0]:
+        paths = ", ".join(f"{name} {path}" for name, path in scenario.economy.items())
+        shift = paths or f"factor {scenario.factor}, correlation {scenario.correlation}"
+        yield "scenario_pd", of_steps(loan.pd), f"[scenarios.{loan.scenario}]: {shift}"
     if method_of(policy).at_present_value:
         own = scenario is not None and scenario.risk_free is not None
         risk_free = scenario.risk_free if scenario and own else policy.risk_free
@@ -104,12 +108,16 @@ def _from_the_policy(loan: Portfolio) -> Iterator[Input]:
 def _parameter(loan: Portfolio, name: str) -> Iterator[Input]:
     parameter = loan.parameter(name)
     origin, on_the_tape = parameter.origin(0), name in loan.frame and loan.frame[name][0] is not None
-    if origin is None or on_the_tape:
+    arrears = parameter.arrears and parameter.arrears.origin(0)
+    if origin and arrears:
+        yield "pd_by_arrears" if on_the_tape else name, of_steps(parameter.steps()), f"{origin}, with pd_by_arrears in {arrears}"
+    if origin is None or on_the_tape or arrears:
         return
-    figure = parameter.settings[parameter.choice[0]].figure
+    setting = parameter.settings[parameter.choice[0]]
+    figure, name = setting.figure, setting.field if setting.field == "annual_loss_rate" else name
     if isinstance(figure, ProvisionMatrix):
         yield name, of_matrix(figure), origin
-    elif name == "lip":
+    elif name in ("lip", "remaining_life"):
         years = parameter.values()[0]
         yield name, single(f"{years:g} years", plain(years)), origin
     elif not parameter.missing()[0]:

@@ -90,17 +90,20 @@ class Steps(Columns):
 
     def survival(self, years: Floats) -> Floats:
         """Reading the values as annual probabilities: the chance of no event by each time, (1 − p)^t."""
-        log_rate = self._log_rate()
-        if not self.ends:
-            exponent = years * log_rate
-        else:
-            starts = np.array([0.0, *self.ends])
-            at_start = np.zeros_like(log_rate)
-            np.cumsum(log_rate[:-1] * np.diff(starts)[:, None], axis=0, out=at_start[1:])
-            step = np.searchsorted(self.ends, years)
-            exponent = np.take_along_axis(log_rate, step, axis=0) * (years - starts[step])
-            exponent += np.take_along_axis(at_start, step, axis=0)
+        exponent = Steps(self.ends, self._log_rate()).total(years)
         return np.exp(exponent, out=exponent)
+
+    def total(self, years: Floats) -> Floats:
+        """Reading the values as amounts a year: their sum up to each time."""
+        if not self.ends:
+            return years * self.values
+        starts = np.array([0.0, *self.ends])
+        at_start = np.zeros_like(self.values)
+        np.cumsum(self.values[:-1] * np.diff(starts)[:, None], axis=0, out=at_start[1:])
+        step = np.searchsorted(self.ends, years)
+        total: Floats = np.take_along_axis(self.values, step, axis=0) * (years - starts[step])
+        total += np.take_along_axis(at_start, step, axis=0)
+        return total
 
     def within_a_year(self) -> Floats:
         """The chance of the event in the next twelve months."""

@@ -63,7 +63,8 @@ def loss_rate(defaulted: Portfolio) -> Floats:
     settings = defaulted.policy.default
     if settings.provisions is None:
         return defaulted.parameter("lgd").values()
-    return _provision(settings.provisions, defaulted, settings.constants)
+    rate = _provision(settings.provisions, defaulted, settings.constants)
+    return np.minimum(rate * defaulted.parameter("lgd").scale, 1)
 
 
 def floor(portfolio: Portfolio) -> Floats:

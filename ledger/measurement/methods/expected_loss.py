@@ -86,5 +86,6 @@ CECL = Method(
     partial(_working, by_stage=False),
     amortised_cost=True,
     uses_ecl_formula=True,
+    own_section="cecl",
     us_gaap=True,
 )

@@ -1,0 +1,1 @@
+"""Reads histories and economic series, and writes the policy that they support."""

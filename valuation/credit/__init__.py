@@ -1,0 +1,1 @@
+"""Estimators of default, migration and loss, and the tests that judge them."""
