@@ -12,6 +12,13 @@ from ledger.recovery.workouts import Workouts as Workouts
 from ledger.verify import Verification as Verification, VerifiedBook as VerifiedBook
 from lossbook.api.book import Book as Book
 from lossbook.api.checking import TapeCheck as TapeCheck, check as check
+from lossbook.api.credit import (
+    estimate_losses as estimate_losses,
+    estimate_macro as estimate_macro,
+    estimate_pd as estimate_pd,
+    estimate_transitions as estimate_transitions,
+)
+from lossbook.api.credit_policy import EstimatedPolicy as EstimatedPolicy, estimate_policy as estimate_policy
 from lossbook.api.exporting import (
     ExportResult as ExportResult,
     PackResult as PackResult,
@@ -44,5 +51,6 @@ from lossbook.inputs.policy_files import load_policy as load_policy
 from lossbook.inputs.recovery.histories import read_workouts as read_workouts
 from lossbook.inputs.starter import StarterPolicy as StarterPolicy, starter_policy as starter_policy
 from reports.fund.study import FundStudy as FundStudy
+from reports.study import Study as Study
 
 __version__: str

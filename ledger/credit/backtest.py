@@ -1,7 +1,7 @@
 """Each past close's PDs and expected losses, against what followed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
@@ -13,6 +13,7 @@ from ledger.core.errors import BadInput, Refused
 from ledger.core.stage import Stage
 from ledger.credit.closes import history_of_closes
 from ledger.credit.history import ALL, STATE_NAMES, Ends, History
+from ledger.findings import Finding
 from ledger.format.batch import Batch
 from ledger.format.page import CARRIED
 from ledger.measurement.loan_state import as_booked
@@ -25,7 +26,17 @@ from valuation.credit.survival import Outcome
 Grouping = Literal["grade", "segment", "stage", "arrears", "close", "all"]
 # Loans are ranked in classes of PD that are this far apart in its logarithm, so that a cohort is small.
 _SCORE_STEP = 0.002
-_SUMS = ("loans", "defaults", "with_pd", "pd_defaults", "pd", "expected_loss", "loss", "with_loss_rate", "warned")
+_SUMS = (
+    "loans",
+    "defaults",
+    "with_pd",
+    "pd_defaults",
+    "pd",
+    "expected_loss",
+    "loss",
+    "with_loss_rate",
+    "warned",
+)
 
 
 @dataclass(frozen=True)
@@ -36,11 +47,12 @@ class Backtest:
     `expected_loss` and `loss`; and `warned`, the defaults that were in stage 2 at the close before.
     """
 
-    history: History
     by: Grouping
-    months: int
     cells: pl.DataFrame
     horizons: dict[date, int]  # the months that followed each close that is tested
+    mix_of: str
+    mix: dict[date, Floats]  # the performing loans of each close, by grade, segment or arrears
+    findings: tuple[Finding, ...]
 
 
 def backtest(store: Store, closes: Sequence[Batch], by: Grouping | None, months: int) -> Backtest:
@@ -65,15 +77,26 @@ def backtest(store: Store, closes: Sequence[Batch], by: Grouping | None, months:
         if ends.place in starts:
             last = follower.last_place(ends.place)
             parts += follower.cells(ends, last)
-            horizons[history.snapshots[ends.place].as_of] = history.snapshots[last].month - history.snapshots[ends.place].month
+            horizons[history.snapshots[ends.place].as_of] = (
+                history.snapshots[last].month - history.snapshots[ends.place].month
+            )
     if not parts:
         raise Refused(f'The book "{store.name}" has no performing loan that is seen again at a later close.')
     cells = pl.concat(parts).group_by("close", "group", "score").sum().sort("close", "group", "score")
-    return Backtest(history, by, months, cells, dict(sorted(horizons.items())))
+    return Backtest(by, cells, dict(sorted(horizons.items())), *_mix(history), history.findings)
+
+
+def _mix(history: History) -> tuple[str, dict[date, Floats]]:
+    field = "grade" if history.has("grade") else "segment" if history.has("segment") else "state"
+    bins = len(history.names.get(field, STATE_NAMES))
+    counts = {one.as_of: np.bincount(getattr(one, field), one.performing, bins) for one in history.snapshots}
+    return field.replace("state", "arrears"), {day: each.astype(np.float64) for day, each in counts.items()}
 
 
 class _Follower:
-    def __init__(self, store: Store, history: History, closes: dict[date, Batch], by: Grouping, months: int) -> None:
+    def __init__(
+        self, store: Store, history: History, closes: dict[date, Batch], by: Grouping, months: int
+    ) -> None:
         self.store, self.history, self.closes, self.by, self.months = store, history, closes, by, months
         self.numbers = history.ids.to_frame().with_row_index("number").cast({"number": pl.Int64})
         self.provided = self._provided_on_defaults()
@@ -91,7 +114,9 @@ class _Follower:
         """The best figure for what open defaults will still lose: their allowance at the last close."""
         allowance, provided = Balance.ALLOWANCE.value, np.zeros(len(self.history.ids))
         close, only = self.closes[self.history.snapshots[-1].as_of], pl.col("booked_stage") == Stage.DEFAULTED
-        rows = pl.concat(self.store.pages(close, ["loan_id", "booked_stage", allowance, "floor_top_up"], only))
+        rows = pl.concat(
+            self.store.pages(close, ["loan_id", "booked_stage", allowance, "floor_top_up"], only)
+        )
         amounts = rows[allowance].fill_null(0) - rows["floor_top_up"].fill_null(0)
         np.add.at(provided, self._numbered(rows["loan_id"]), amounts.to_numpy())
         return provided
@@ -105,31 +130,52 @@ class _Follower:
         to_maturity = history.terms.term.astype(np.int64) - now.age
         at_risk = np.minimum(np.where(defaulted, np.maximum(to_maturity, lasted), lasted), horizon)
         exposure, warned, loss = self._what_followed(ends.place, last)
-        policy, pages = policy_of(self.store, close), self.store.pages(close, only=CARRIED & (pl.col("booked_stage") != Stage.DEFAULTED))
+        policy, pages = (
+            policy_of(self.store, close),
+            self.store.pages(close, only=CARRIED & (pl.col("booked_stage") != Stage.DEFAULTED)),
+        )
         for page in pages:
             loans = self._numbered(page["loan_id"])
             if (followed := now.performing[loans] & (at_risk[loans] > 0)).any():
                 loans, portfolio = loans[followed], as_booked(page.filter(followed), now.as_of, policy)
                 pd, score, loss_rate = _predicted(portfolio, at_risk[loans] / 12)
                 known, bad = ~np.isnan(pd), defaulted[loans]
-                sums = (known | True, bad, known, bad & known, np.nan_to_num(pd), np.nan_to_num(loss_rate) * exposure[loans])
+                sums = (
+                    known | True,
+                    bad,
+                    known,
+                    bad & known,
+                    np.nan_to_num(pd),
+                    np.nan_to_num(loss_rate) * exposure[loans],
+                )
                 sums += (loss[loans] * bad, ~np.isnan(loss_rate), warned[loans] & bad)
                 frame = pl.DataFrame(dict(zip(_SUMS, sums, strict=True))).cast(pl.Float64)
                 score = np.round(np.log(np.maximum(score, 1e-12)) / _SCORE_STEP)
-                keys = {"close": now.as_of, "group": self._groups(ends.place, loans), "score": pl.Series(score, nan_to_null=True)}
+                keys = {
+                    "close": now.as_of,
+                    "group": self._groups(ends.place, loans),
+                    "score": pl.Series(score, nan_to_null=True),
+                }
                 yield frame.with_columns(**keys).group_by(*keys).sum()
 
     def _what_followed(self, first: int, last: int) -> tuple[Floats, np.ndarray, Floats]:
         """Each loan's mean balance while it performed, whether it was last in stage 2, and its loss to date."""
         count = len(self.history.ids)
-        total, dates, warned, going = np.zeros(count), np.zeros(count), np.zeros(count, np.bool_), np.ones(count, np.bool_)
+        total, dates, warned, going = (
+            np.zeros(count),
+            np.zeros(count),
+            np.zeros(count, np.bool_),
+            np.ones(count, np.bool_),
+        )
         for snapshot in self.history.snapshots[first:last]:
             going &= snapshot.performing
             total += snapshot.balance * going
             dates += going
             np.copyto(warned, snapshot.stage_2, where=going)
         later = self.history.losses.filter(pl.col("place") > first)
-        lost = np.bincount(later["loan"].to_numpy(), (later["written_off"] - later["recovered"]).to_numpy(), count)
+        lost = np.bincount(
+            later["loan"].to_numpy(), (later["written_off"] - later["recovered"]).to_numpy(), count
+        )
         return ratio(total, dates), warned, lost + self.provided
 
     def _groups(self, place: int, loans: Ints) -> pl.Series | pl.Expr:
@@ -147,9 +193,12 @@ def _predicted(portfolio: Portfolio, years: Floats) -> Floats:
     """Three rows: the PD over each loan's time at risk, its one-year PD, and its loss rate over that time."""
     found, time = np.zeros((3, len(portfolio))), years[None, :]
     for weight, case in portfolio.scenarios():
-        rates, pd = case.parameter("loss_rate"), case.pd.map(lambda pd: np.where(case.on_loss_rate, np.nan, pd))  # noqa: B023
+        rates = case.parameter("loss_rate")
+        pd = replace(case.pd, values=np.where(case.on_loss_rate, np.nan, case.pd.values))
         chance = 1 - pd.survival(time)[0]
-        annual = np.where(rates.stated_as("annual_loss_rate"), case.in_scenario(rates.steps()).total(time)[0], np.nan)
+        annual = np.where(
+            rates.stated_as("annual_loss_rate"), case.in_scenario(rates.steps()).total(time)[0], np.nan
+        )
         loss = np.where(case.on_loss_rate, annual, chance * case.parameter("lgd").values())
         found += weight * np.array([chance, pd.within_a_year(), loss])
     return found

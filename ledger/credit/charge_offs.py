@@ -50,13 +50,17 @@ def periods_of(history: History, by: By) -> list[Period]:
     names, losses = history.group_names(by), _losses(history, by)
     months = np.array([one.month for one in history.snapshots])
     held = np.array([np.bincount(one.group(by), one.balance, len(names)) for one in history.snapshots])
-    count = np.array([np.bincount(one.group(by)[one.live], minlength=len(names)) for one in history.snapshots])
+    count = np.array(
+        [np.bincount(one.group(by)[one.live], minlength=len(names)) for one in history.snapshots]
+    )
     cuts = np.unique([0, *np.searchsorted(months, np.arange(history.months, 0, -12))])
     found = []
     for code in in_order(names):
         for first, last in pairwise(cuts.tolist()):
             span, length = slice(first, last + 1), months[last] - months[first]
-            balance, loans = (float(np.trapezoid(each[span, code], months[span]) / length) for each in (held, count))
+            balance, loans = (
+                float(np.trapezoid(each[span, code], months[span]) / length) for each in (held, count)
+            )
             if balance > 0:
                 rows = losses.filter(pl.col("place").is_between(first + 1, last), group=code)
                 dates = (history.snapshots[first].as_of, history.snapshots[last].as_of)
@@ -97,7 +101,9 @@ def vintages(history: History, by: By) -> pl.DataFrame:
     loans = pl.DataFrame({"group": names.gather(group), "vintage": terms.lent_in, "lent": terms.principal})
     loans = loans.with_row_index("loan").cast({"loan": pl.Int64, "vintage": pl.Int64}).filter(whole)
     calendar = pl.Series([snapshot.as_of.year for snapshot in history.snapshots])
-    losses = history.losses.with_columns(during=calendar.gather(history.losses["place"])).join(loans, on="loan")
+    losses = history.losses.with_columns(during=calendar.gather(history.losses["place"])).join(
+        loans, on="loan"
+    )
     cells = loans.group_by("group", "vintage").agg(pl.col("lent").sum())
     cells = cells.with_columns(during=pl.int_ranges("vintage", last.year + 1)).explode("during")
     sums = losses.group_by("group", "vintage", "during").agg(net_charge_offs=_NET.sum())
@@ -143,17 +149,27 @@ def vintage_curves(history: History, by: By) -> Iterator[VintageCurve]:
         repaid += np.bincount(cell, balance - now.balance[loans], len(owed))
     losses = _losses(history, by)
     lost += np.bincount(
-        cells(losses["group"].to_numpy(), losses["age"].to_numpy()), losses.select(_NET).to_series(), len(owed)
+        cells(losses["group"].to_numpy(), losses["age"].to_numpy()),
+        losses.select(_NET).to_series(),
+        len(owed),
     )
     for code in in_order(names):
         held, fall, loss = (each.reshape(shape)[code] for each in (owed, repaid, lost))
         if len(seen := np.flatnonzero(held)):
             nearest = seen[np.abs(np.arange(shape[1])[:, None] - seen).argmin(axis=1)]
-            stays, rate = np.clip(1 - ratio(fall, held), 0, 1)[nearest], np.maximum(ratio(loss, held), 0)[nearest]
+            stays, rate = (
+                np.clip(1 - ratio(fall, held), 0, 1)[nearest],
+                np.maximum(ratio(loss, held), 0)[nearest],
+            )
             balances = np.cumprod([1.0, *np.repeat(stays, 12)[:-1]]).reshape(-1, 12)
             terms = history.terms.term[history.snapshots[-1].group(by) == code]
-            years = min(int((balances[:, 0] > 0.001).sum()), -(-int(terms.max(initial=_LONGEST_LIFE * (not len(terms)))) // 12))
-            yield VintageCurve(names[code], (rate * balances.sum(axis=1))[:years], balances[:years, 0], len(seen))
+            years = min(
+                int((balances[:, 0] > 0.001).sum()),
+                -(-int(terms.max(initial=_LONGEST_LIFE * (not len(terms)))) // 12),
+            )
+            yield VintageCurve(
+                names[code], (rate * balances.sum(axis=1))[:years], balances[:years, 0], len(seen)
+            )
 
 
 def roll_rate_losses(history: History, by: By) -> dict[str, Floats]:
@@ -163,16 +179,25 @@ def roll_rate_losses(history: History, by: By) -> dict[str, Floats]:
     """
     history.require("days_past_due", "roll rates")
     names, size, losses = history.group_names(by), len(BUCKET_DAYS), _losses(history, by)
-    owed, lost, rolled = np.zeros(len(names) * size), np.zeros(len(names) * size), np.zeros(len(names) * size**2)
+    owed, lost, rolled = (
+        np.zeros(len(names) * size),
+        np.zeros(len(names) * size),
+        np.zeros(len(names) * size**2),
+    )
     for first, last in history.windows(history.spacing):
         before, now = history.snapshots[first], history.snapshots[last]
         loans = np.flatnonzero(before.live & (now.state <= len(BUCKET_DAYS) + 1))
-        cell, balance = before.group(by)[loans].astype(np.int64) * size + before.state[loans], before.balance[loans]
+        cell, balance = (
+            before.group(by)[loans].astype(np.int64) * size + before.state[loans],
+            before.balance[loans],
+        )
         owed += np.bincount(cell, balance, len(owed))
         to = cell * size + np.minimum(now.state[loans], size - 1)
         rolled += np.bincount(to, np.minimum(now.balance[loans], balance), len(rolled))
         rows = losses.filter(pl.col("state") < size, pl.col("place").is_between(first + 1, last))
-        lost += np.bincount(rows["group"].to_numpy() * size + rows["state"].to_numpy(), rows["written_off"], len(owed))
+        lost += np.bincount(
+            rows["group"].to_numpy() * size + rows["state"].to_numpy(), rows["written_off"], len(owed)
+        )
     found = {}
     for code in in_order(names):
         held, rows = owed.reshape(-1, size)[code], losses.filter(group=code)

@@ -29,7 +29,9 @@ def prepayment_rates(history: History, spells: Spells, by: By) -> Iterator[Figur
     """The chance of full early repayment in a year, by number, of a loan that does not default."""
     names, early = history.group_names(by), prepaid(spells, history)
     months = (spells.exit - spells.entry - (spells.outcome == Outcome.DEFAULT)).astype(np.float64)
-    sums = np.stack([batched(spells.loan, spells.group(by), [len(names)], each) for each in (early * 1.0, months)], 2)
+    sums = np.stack(
+        [batched(spells.loan, spells.group(by), [len(names)], each) for each in (early * 1.0, months)], 2
+    )
     for code in in_order(names):
         if sums[:, code].any():
             estimate = jackknife(_annual_share, sums[:, code])
@@ -62,7 +64,11 @@ def conversion_factors(history: History, by: By, confidence: float) -> Iterator[
     sums, defaults = batched(nothing, nothing, (len(names), 2)), np.zeros(len(names), np.int64)
     for place, (before, now) in enumerate(pairwise(snapshots), start=1):
         loans = np.flatnonzero(before.performing & now.defaulted)
-        owed = np.where(now.live[loans], now.balance[loans] + history.amounts(place, "written_off")[loans], before.balance[loans])
+        owed = np.where(
+            now.live[loans],
+            now.balance[loans] + history.amounts(place, "written_off")[loans],
+            before.balance[loans],
+        )
         group, had_room = before.group(by)[loans], np.zeros(len(loans), np.bool_)
         for earlier in (one.take(loans) for one in snapshots[:place] if now.month - one.month <= _CCF_MONTHS):
             room = earlier.performing & (earlier.undrawn > 0)
@@ -75,5 +81,7 @@ def conversion_factors(history: History, by: By, confidence: float) -> Iterator[
         if defaults[code] or code in committed:
             estimate, events = jackknife(_share, sums[:, code]), int(defaults[code])
             bound = bound_of_share(estimate.value, events, confidence)
-            why = f"{counted(events, 'default')} had an undrawn amount" + ", and none drew on it" * (events > 0 and not estimate.value)
+            why = f"{counted(events, 'default')} had an undrawn amount" + ", and none drew on it" * (
+                events > 0 and not estimate.value
+            )
             yield Figure(names[code], "ccf", estimate, events, bound, why * (bound is not None))

@@ -17,7 +17,9 @@ _MANY = 10
 def grade_scale_findings(history: History) -> Iterator[Finding]:
     """Refuses a history in which loans move from grades that end to grades that begin."""
     names = np.array(history.names["grade"])
-    held = np.array([np.bincount(one.grade[one.performing], minlength=len(names)) for one in history.snapshots])
+    held = np.array(
+        [np.bincount(one.grade[one.performing], minlength=len(names)) for one in history.snapshots]
+    )
     used = held > 0
     used[:, 0] = True  # no grade is not a grade
     for place, (before, now) in enumerate(pairwise(history.snapshots), start=1):
@@ -39,7 +41,11 @@ def grade_scale_findings(history: History) -> Iterator[Finding]:
             )
         if join.sum() >= max(_MANY, both.sum() / 10):
             moved = f"{join.sum():,} loans move on {now.as_of} to grades not seen before: {new}"
-            yield Finding(Code.GRADES_CHANGED, f"{moved}. If the scale changed, the estimates mix two. {remedy}")
+            yield Finding(
+                Code.GRADES_CHANGED, f"{moved}. If the scale changed, the estimates mix two. {remedy}"
+            )
         elif leave.sum() >= _MANY:
             moved = f"{leave.sum():,} loans leave grades on {now.as_of} that are not seen again: {old}"
-            yield Finding(Code.GRADES_CHANGED, f"{moved}. If the scale changed, the estimates mix two. {remedy}")
+            yield Finding(
+                Code.GRADES_CHANGED, f"{moved}. If the scale changed, the estimates mix two. {remedy}"
+            )

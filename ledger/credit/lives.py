@@ -60,7 +60,12 @@ def sample_of(history: History, by: By, *, renewed: bool = False) -> Sample:
     parts = list(_spells(history, renewed))
     spells = Spells(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
     if undated := len(np.unique(spells.loan[spells.entry == NO_AGE])):
-        found.append(Finding(Code.ASSUMED, f"{counted(undated, 'loan')} with no start date, or a later one than the tape's, left out."))
+        found.append(
+            Finding(
+                Code.ASSUMED,
+                f"{counted(undated, 'loan')} with no start date, or a later one than the tape's, left out.",
+            )
+        )
     spells = spells.take(np.flatnonzero((spells.entry != NO_AGE) & (spells.exit > spells.entry)))
     if not len(spells.loan):
         raise BadInput(f"No loan of {history.name} is performing on one date and seen again on a later one.")

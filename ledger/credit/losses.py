@@ -38,12 +38,16 @@ class Losses:
             bounds = [one for one in self.figures if one.measure == measure and one.bound is not None]
             if bounds:
                 listed = ", ".join(f"{one.group} ({one.why})" for one in bounds)
-                yield Finding(Code.THIN_HISTORY, f"the {MEASURE_NAMES[measure]} is an upper bound for: {listed}.")
+                yield Finding(
+                    Code.THIN_HISTORY, f"the {MEASURE_NAMES[measure]} is an upper bound for: {listed}."
+                )
 
 
 def losses_of(history: History, by: By, confidence: float, spells: Spells | None) -> Losses:
     """`spells` give prepayment, where the history has the terms to tell it from maturity."""
-    periods, workouts = (periods_of(history, by), workouts_of(history, by)) if history.shows_losses else ([], [])
+    periods, workouts = (
+        (periods_of(history, by), workouts_of(history, by)) if history.shows_losses else ([], [])
+    )
     figures = [
         *(charge_off_rate(list(years), confidence) for _, years in groupby(periods, lambda one: one.group)),
         *(figure for one in workouts for figure in one.figures(confidence)),

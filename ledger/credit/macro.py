@@ -59,7 +59,9 @@ def _require_periods(name: str, found: int, series: int, why: str = "") -> None:
         )
 
 
-def _cycle(title: str, periods: pl.DataFrame, factors: tuple[Floats, float], found: Sequence[Finding]) -> Cycle:
+def _cycle(
+    title: str, periods: pl.DataFrame, factors: tuple[Floats, float], found: Sequence[Finding]
+) -> Cycle:
     if not factors[1]:
         raise BadInput(
             f"The {periods.height} periods differ by no more than chance would give, so there is no cycle to "
@@ -72,7 +74,9 @@ def cycle_of_rates(name: str, periods: pl.DataFrame, found: Sequence[Finding]) -
     """`periods` has `start end defaults default_rate`. Where defaults are known, so is the sampling noise."""
     _require_periods(name, periods.height, 1)
     rates = periods["default_rate"].to_numpy()
-    noise = np.nan_to_num(((1 - rates) * np.log1p(-rates)) ** 2 / (periods["defaults"].cast(pl.Float64).to_numpy() + 0.5))
+    noise = np.nan_to_num(
+        ((1 - rates) * np.log1p(-rates)) ** 2 / (periods["defaults"].cast(pl.Float64).to_numpy() + 0.5)
+    )
     return _cycle(name, periods, factors_of_rates(rates, noise), found)
 
 
@@ -111,7 +115,9 @@ def cycle_of_history(history: History, months: int, scale: Sequence[str] | None)
 def _migrations(history: History, windows: dict[int, int], scale: Sequence[str]) -> list[Floats]:
     moves = Moves(history, "grade", scale)
     if unranked := [name for name in moves.states[: moves.rows] if name not in (*scale, NO_GROUP)]:
-        raise BadInput(f"Migrations need every grade in order from best to worst. Add {', '.join(unranked)} to --grades.")
+        raise BadInput(
+            f"Migrations need every grade in order from best to worst. Add {', '.join(unranked)} to --grades."
+        )
     rows = list(range(moves.rows - 1))
     cells = np.ix_(rows, [*rows, moves.states.index(DEFAULT)])
     return [moves.between(*window).sum(axis=0)[cells] for window in windows.items()]
@@ -141,7 +147,9 @@ def macro_model(cycle: Cycle, series: Sequence[pl.DataFrame], lag: int) -> Macro
     _require_periods("The history", periods.height, len(names), " that every series covers")
     inputs = np.column_stack([np.ones(periods.height), periods.select(names).to_numpy()])
     if np.linalg.matrix_rank(ratio(inputs, np.abs(inputs).max(axis=0))) < inputs.shape[1]:
-        raise BadInput(f"Over these periods one of {', '.join(names)} is constant, or follows from the others.")
+        raise BadInput(
+            f"Over these periods one of {', '.join(names)} is constant, or follows from the others."
+        )
     fit = OLS(periods["z"].to_numpy(), inputs).fit()
     with warnings.catch_warnings(), np.errstate(all="ignore"):  # a perfect fit has nothing to test
         warnings.simplefilter("ignore")
@@ -159,7 +167,9 @@ def macro_model(cycle: Cycle, series: Sequence[pl.DataFrame], lag: int) -> Macro
     watson, serial, normal = (float(np.nan_to_num(test, nan=1.0)) for test in tests)
     found = [*cycle.findings, *_weaknesses(cycle, periods, terms, serial, inputs)]
     periods = periods.with_columns(fitted=fit.fittedvalues)
-    return MacroModel(cycle, periods, terms, float(fit.rsquared), watson, serial, normal, lag, settings, tuple(found))
+    return MacroModel(
+        cycle, periods, terms, float(fit.rsquared), watson, serial, normal, lag, settings, tuple(found)
+    )
 
 
 def _weaknesses(
@@ -168,12 +178,16 @@ def _weaknesses(
     if left_out := cycle.periods.height - periods.height:
         yield Finding(Code.ASSUMED, f"{counted(left_out, 'period')} that a series does not cover left out.")
     if idle := terms[1:].filter(pl.col("p_value") > _LEVEL)["term"].to_list():
-        yield Finding(Code.WEAK_MODEL, f"the link to {', '.join(idle)} may be chance: its p-value is above 5%.")
+        yield Finding(
+            Code.WEAK_MODEL, f"the link to {', '.join(idle)} may be chance: its p-value is above 5%."
+        )
     if autocorrelation_p < _LEVEL:
         text = "the residuals run in streaks, so the intervals are too narrow. Try a lag, or changes in place of levels."
         yield Finding(Code.WEAK_MODEL, text)
     if inputs.shape[1] > 2 and np.linalg.inv(np.corrcoef(inputs[:, 1:].T)).diagonal().max() > _MOST_INFLATION:
-        yield Finding(Code.WEAK_MODEL, "the series move together, so their coefficients are unstable. Drop one.")
+        yield Finding(
+            Code.WEAK_MODEL, "the series move together, so their coefficients are unstable. Drop one."
+        )
     if (years := (periods["end"][-1] - periods["start"][0]).days / 365.25) < _FULL_CYCLE_YEARS:
         text = f"{years:.1f} years are less than an economic cycle, so their mean is not the long-run one."
         yield Finding(Code.THIN_HISTORY, text)

@@ -82,7 +82,9 @@ def pd_curves(sample: Sample, by: By, prudence: Prudence, by_balance: bool = Fal
     groups, curves = spells.group(by), []
     for code in in_order(names, prudence.grades if by == "grade" else ()):
         if len(rows := np.flatnonzero(groups == code)):
-            lives = Lives(*(array[rows] for array in (spells.entry, spells.exit, spells.outcome, spells.weight)))
+            lives = Lives(
+                *(array[rows] for array in (spells.entry, spells.exit, spells.outcome, spells.weight))
+            )
             loans = int(np.count_nonzero(np.bincount(spells.loan[rows])))
             curves.append(_curve(names[code], loans, lives, by_balance))
     curves = _with_bounds(curves, prudence if by == "grade" else replace(prudence, grades=()))
@@ -108,7 +110,9 @@ def _with_bounds(curves: list[PdCurve], prudence: Prudence) -> list[PdCurve]:
     """Grades with few defaults are pooled if they are neighbours on a stated scale."""
     runs: list[list[PdCurve]] = []
     for curve in curves:
-        poolable = [one.defaults < FEW and one.group in prudence.grades for one in (curve, *(runs or [[]])[-1])]
+        poolable = [
+            one.defaults < FEW and one.group in prudence.grades for one in (curve, *(runs or [[]])[-1])
+        ]
         if runs and all(poolable):
             runs[-1].append(curve)
         else:
@@ -126,7 +130,9 @@ def _bounded(run: list[PdCurve], prudence: Prudence) -> Iterator[PdCurve]:
         yield replace(curve, pd=np.maximum(curve.pd, bound), is_bound=True)
 
 
-def _findings(curves: Sequence[PdCurve], by: By, known: Sequence[str], prudence: Prudence) -> Iterator[Finding]:
+def _findings(
+    curves: Sequence[PdCurve], by: By, known: Sequence[str], prudence: Prudence
+) -> Iterator[Finding]:
     if bounds := [curve for curve in curves if curve.is_bound]:
         groups = ", ".join(f"{curve.group} ({counted(curve.defaults, 'default')})" for curve in bounds)
         yield Finding(
@@ -135,4 +141,6 @@ def _findings(curves: Sequence[PdCurve], by: By, known: Sequence[str], prudence:
             f"confidence, and is the same at every age: {groups if by != ALL else groups.replace(ALL, 'all loans')}.",
         )
     if empty := [name for name in dict.fromkeys(known) if name not in {curve.group for curve in curves}]:
-        yield Finding(Code.THIN_HISTORY, f"no loan was at risk in the {by} {', '.join(empty)}, so it has no curve.")
+        yield Finding(
+            Code.THIN_HISTORY, f"no loan was at risk in the {by} {', '.join(empty)}, so it has no curve."
+        )

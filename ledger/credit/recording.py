@@ -80,7 +80,10 @@ class Recording:
             _owed=OWED,
         )
         snapshot.state[loans], snapshot.age[loans] = cells["_state"].to_numpy(), age
-        snapshot.defaulted[loans], snapshot.balance[loans] = cells["_defaulted"].to_numpy(), cells["_owed"].to_numpy()
+        snapshot.defaulted[loans], snapshot.balance[loans] = (
+            cells["_defaulted"].to_numpy(),
+            cells["_owed"].to_numpy(),
+        )
         if rows["stage"].count():
             snapshot.stage_2[loans] = rows["stage"].eq_missing(Stage.UNDERPERFORMING).to_numpy()
         if rows["undrawn"].count():
@@ -112,7 +115,9 @@ class Recording:
         return loans
 
     def _refuse_repeats(self, snapshot: Snapshot, loans: Ints, rows: pl.DataFrame, source: str) -> None:
-        again = (loans < 0) | (snapshot.state[loans] != State.UNSEEN) | (np.bincount(loans + 1)[loans + 1] > 1)
+        again = (
+            (loans < 0) | (snapshot.state[loans] != State.UNSEEN) | (np.bincount(loans + 1)[loans + 1] > 1)
+        )
         if again.any():
             line, loan_id = rows.filter(again).select("line", "loan_id").row(-1)
             raise BadInput(f"{source}, line {line}: loan {loan_id} is listed twice for {snapshot.as_of}.")
@@ -124,10 +129,14 @@ class Recording:
         stated = term.to_numpy() > 0
         terms.term[loans[stated]] = term.to_numpy()[stated]
         if (new := terms.lent_in[loans] == 0).any():
-            first = rows.select("principal", "rate", "repayment", "start_date").filter(new).select(
-                pl.col("principal", "rate").fill_null(0),
-                REVOLVING,
-                pl.col("start_date").dt.year().fill_null(0),
+            first = (
+                rows.select("principal", "rate", "repayment", "start_date")
+                .filter(new)
+                .select(
+                    pl.col("principal", "rate").fill_null(0),
+                    REVOLVING,
+                    pl.col("start_date").dt.year().fill_null(0),
+                )
             )
             arrays = (terms.principal, terms.rate, terms.revolving, terms.lent_in)
             for array, column in zip(arrays, first, strict=True):

@@ -94,7 +94,9 @@ class _Follower:
             loans, rises = self._rises(now)
             # A loan that is older than its first row may bring along losses of long ago.
             months = (now.as_of - before.as_of).days / DAYS_IN_A_MONTH
-            seen = (before.state[loans] != State.UNSEEN) | ((now.age[loans] >= 0) & (now.age[loans] <= months))
+            seen = (before.state[loans] != State.UNSEEN) | (
+                (now.age[loans] >= 0) & (now.age[loans] <= months)
+            )
             loans, (lost, recovered) = loans[seen], rises[:, seen]
             self._carry(before, now, place)
             with_loss = loans[lost > 0]
@@ -187,7 +189,16 @@ def _on_dates(history: History, recorded: int) -> Iterator[Finding]:
 
 def _on_columns(recording: Recording) -> Iterator[Finding]:
     always, ever = set.intersection(*recording.columns), set.union(*recording.columns)
-    used = {"balance", "days_past_due", "status", "written_off", "recovered", "grade", "segment", "start_date"}
+    used = {
+        "balance",
+        "days_past_due",
+        "status",
+        "written_off",
+        "recovered",
+        "grade",
+        "segment",
+        "start_date",
+    }
     if patchy := sorted(used & (ever - always)):
         yield Finding(Code.COLUMN_GONE, f"only some of the tapes have {', '.join(patchy)}.")
     if "balance" not in ever:

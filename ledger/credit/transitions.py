@@ -49,7 +49,9 @@ class Moves:
             return
         names = history.group_names("grade")
         if len(names) > _MOST_GRADES:
-            raise BadInput(f"{len(names) - 1} grades are too many for a matrix. Group them under [tape.values.grade].")
+            raise BadInput(
+                f"{len(names) - 1} grades are too many for a matrix. Group them under [tape.values.grade]."
+            )
         order = in_order(names, grades)
         self.rank, self.rows = np.argsort(order), len(names)
         self.states = [*(names[code] for code in order), DEFAULT, REPAID, LEFT]
@@ -74,12 +76,19 @@ class Moves:
 
 
 def transitions(
-    history: History, by: Between, method: Estimator, months: int | None, by_balance: bool, grades: Sequence[str]
+    history: History,
+    by: Between,
+    method: Estimator,
+    months: int | None,
+    by_balance: bool,
+    grades: Sequence[str],
 ) -> Transitions:
     if by_balance:
         history.require("balance", "transitions by balance")
     if method == "duration" and by == "arrears":
-        raise BadInput("The duration method is for grades. Arrears move by the calendar, and not at random times.")
+        raise BadInput(
+            "The duration method is for grades. Arrears move by the calendar, and not at random times."
+        )
     if months is None:
         months = 12 if by == "grade" and (method == "duration" or history.windows(12)) else history.spacing
     if months < 1:
@@ -109,7 +118,9 @@ def transitions(
     probability = matrix(total, all_years)
     trials = numbers.sum(axis=1, keepdims=True) * (lengths.mean() * 12 / months) + 0 * probability
     if by_balance or method == "duration":
-        left_out = np.array([matrix(total - one, all_years - time) for one, time in zip(sums, years, strict=True)])
+        left_out = np.array(
+            [matrix(total - one, all_years - time) for one, time in zip(sums, years, strict=True)]
+        )
         variance = (len(left_out) - 1) * left_out.var(axis=0)
         trials = np.where(variance > 1e-24, ratio(probability * (1 - probability), variance), trials)
     found += _on_empty_rows(moves, numbers, grades)
@@ -121,7 +132,9 @@ def transitions(
 
 def _on_empty_rows(moves: Moves, counts: Floats, grades: Sequence[str]) -> list[Finding]:
     held = {state for state, row in zip(moves.states, counts, strict=False) if row.any()}
-    known = moves.states[: moves.rows] if moves.by == "arrears" else [*grades, *moves.history.names["grade"][1:]]
+    known = (
+        moves.states[: moves.rows] if moves.by == "arrears" else [*grades, *moves.history.names["grade"][1:]]
+    )
     empty = [state for state in dict.fromkeys(known) if state not in held]
     text = f"No loan starts in {', '.join(empty)}, so there is no row for it."
     return [Finding(Code.ASSUMED, text)] if empty else []

@@ -17,7 +17,12 @@ from valuation.credit.workouts import Flow, loss_given_default, settled, unresol
 
 # If more of the amount is still open after the longest workout seen, the LGD is a bound.
 _MOST_UNRESOLVED = 0.02
-_OWED_FLOWS = {"owed": Flow.OWED, "still_owed": Flow.STILL_OWED, "lost": Flow.WRITTEN_OFF, "settled": Flow.SETTLED}
+_OWED_FLOWS = {
+    "owed": Flow.OWED,
+    "still_owed": Flow.STILL_OWED,
+    "lost": Flow.WRITTEN_OFF,
+    "settled": Flow.SETTLED,
+}
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,9 @@ class Workouts:
         lgd = jackknife(lambda sums: loss_given_default(sums, self.rate), self.flows)
         bound, why = bound_of_share(lgd.value, self.finished, confidence), []
         if bound is not None:
-            why.append(f"{counted(self.finished, 'workout')} finished" if lgd.value else "no default made a loss")
+            why.append(
+                f"{counted(self.finished, 'workout')} finished" if lgd.value else "no default made a loss"
+            )
         if (still_open := float(unresolved(self.flows.sum(axis=0, keepdims=True))[0])) > _MOST_UNRESOLVED:
             why.append(f"{still_open:.0%} of the amount is unresolved, and counts as lost")
         bound = (bound or lgd.value) if why else None
@@ -73,7 +80,11 @@ def _steps(history: History, by: By) -> Iterator[pl.DataFrame]:
         starts = np.flatnonzero(before.performing & now.defaulted)
         began[starts], group[starts] = now.month, before.group(by)[starts]
         loans = np.flatnonzero(began >= 0)
-        state, lost, balance = now.state[loans], history.amounts(place, "written_off")[loans], now.balance[loans]
+        state, lost, balance = (
+            now.state[loans],
+            history.amounts(place, "written_off")[loans],
+            now.balance[loans],
+        )
         is_open, is_new = now.defaulted[loans] & (state < State.REPAID), began[loans] == now.month
         owed = np.where(is_new & is_open, balance + lost, np.maximum(before.balance[loans], lost))
         rows = pl.DataFrame(
@@ -114,12 +125,20 @@ def _workouts(history: History, group: str, steps: pl.DataFrame) -> Workouts:
 def _recoveries(history: History, steps: pl.DataFrame, shape: tuple[int, int]) -> Floats:
     """By the months since a loan's first write-off. Each loan is watched until the history ends."""
     months = np.array([snapshot.month for snapshot in history.snapshots])
-    lost = steps.filter(pl.col("lost") != 0).group_by("loan").agg(pl.col("lost").sum(), first=pl.col("place").min())
+    lost = (
+        steps.filter(pl.col("lost") != 0)
+        .group_by("loan")
+        .agg(pl.col("lost").sum(), first=pl.col("place").min())
+    )
     lost = lost.sort("loan")
     watched = history.months - months[lost["first"].to_numpy()]
-    flows = batched(lost["loan"].to_numpy(), Flow.AWAITING * shape[1] + watched, shape, lost["lost"].to_numpy())
+    flows = batched(
+        lost["loan"].to_numpy(), Flow.AWAITING * shape[1] + watched, shape, lost["lost"].to_numpy()
+    )
     flows = np.cumsum(flows[:, :, ::-1], axis=2)[:, :, ::-1]
-    back = history.losses.join(lost, on="loan", maintain_order="left").filter(pl.col("place") >= pl.col("first"))
+    back = history.losses.join(lost, on="loan", maintain_order="left").filter(
+        pl.col("place") >= pl.col("first")
+    )
     since = months[back["place"].to_numpy()] - months[back["first"].to_numpy()]
     cells = Flow.RECOVERED * shape[1] + since
     return flows + batched(back["loan"].to_numpy(), cells, shape, back["recovered"].to_numpy())

@@ -12,7 +12,16 @@ import polars as pl
 from ledger.core.columns import covariate
 from ledger.policy.curve_files import age_curves, grade_curves
 from ledger.policy.curves import as_curve
-from ledger.policy.risk import LOSS_RATE_KEYS, PD_KEYS, ArrearsPd, Logit, Parameters, ProvisionMatrix, RiskSettings, Vintage
+from ledger.policy.risk import (
+    LOSS_RATE_KEYS,
+    PD_KEYS,
+    ArrearsPd,
+    Logit,
+    Parameters,
+    ProvisionMatrix,
+    RiskSettings,
+    Vintage,
+)
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.contracts.calendar import periods_between
 from valuation.losses.curves import Curve, Steps
@@ -32,6 +41,7 @@ class Setting:
     key: str | None
     figure: Any
     field: str = ""  # the policy's key
+    reason: str = ""
 
 
 def _settings(section: str, risk: RiskSettings, name: str) -> Iterator[Setting]:
@@ -40,7 +50,7 @@ def _settings(section: str, risk: RiskSettings, name: str) -> Iterator[Setting]:
     def stated(place: str, column: str | None, key: str | None, level: Parameters) -> Iterator[Setting]:
         if name.startswith(Q_FACTOR):
             if factor := level.q_factors.get(name.removeprefix(Q_FACTOR)):
-                yield Setting(place, column, key, factor.rate)
+                yield Setting(place, column, key, factor.rate, reason=factor.reason)
             return
         for field in _ALTERNATIVES.get(name, (name,)):
             if (figure := getattr(level, field)) is not None:
@@ -50,7 +60,9 @@ def _settings(section: str, risk: RiskSettings, name: str) -> Iterator[Setting]:
         if name == "pd" and (file := risk.pd_by_age):
             for (column, key), curve in age_curves(file).items():
                 if column == wanted:
-                    yield Setting(f"{column} {key} in {file.path}" if column else file.path, column, key, curve)
+                    yield Setting(
+                        f"{column} {key} in {file.path}" if column else file.path, column, key, curve
+                    )
 
     for grade, level in risk.grades.items():
         yield from stated(f"[{section}.grades.{grade}]", "grade", grade, level)

@@ -1,7 +1,7 @@
 """Loans as the valuation needs them: a frame of inputs, a date and a policy, turned into arrays."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -96,7 +96,7 @@ class Portfolio:
     as_of: date
     policy: Policy
     scenario: str | None = None
-    scaled: tuple[str, float] | None = None  # a parameter, and what a sensitivity multiplies it by
+    scaled: Mapping[str, float] = field(default_factory=dict)  # what a sensitivity multiplies parameters by
 
     @classmethod
     def at(cls, frame: pl.DataFrame, as_of: date, policy: Policy) -> "Portfolio":
@@ -170,7 +170,7 @@ class Portfolio:
 
     def parameter(self, name: str) -> Parameter:
         if name not in self._parameters:
-            scale = self.scaled[1] if self.scaled and self.scaled[0] == name else 1
+            scale = self.scaled.get(name, 1)
             self._parameters[name] = Parameter(name, self.frame, self.on, self._risk_sections, scale)
         return self._parameters[name]
 

@@ -12,6 +12,7 @@ from ledger.measurement.measure import measure
 from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
 from ledger.policy.risk import LOSS_RATE_KEYS
+from valuation.arrays import Ints
 
 _WEIGHT_MOVED = 0.1
 
@@ -23,10 +24,10 @@ class Change:
     applied: Callable[[Portfolio], Portfolio]
 
 
-def provided(portfolio: Portfolio) -> int:
+def provided(portfolio: Portfolio) -> Ints:
     """The allowance and the provision on undrawn amounts, before any regulatory floor."""
     balances = measure(portfolio).balances
-    return int(balances[Balance.ALLOWANCE].sum() + balances[Balance.UNDRAWN_PROVISION].sum())
+    return balances[Balance.ALLOWANCE] + balances[Balance.UNDRAWN_PROVISION]
 
 
 def changes(policy: Policy, size: float) -> Iterator[Change]:
@@ -36,11 +37,13 @@ def changes(policy: Policy, size: float) -> Iterator[Change]:
         names["loss_rate"] = "Loss rate"
     for name, label in names.items():
         for factor, words in _both_ways(size):
-            yield Change(name, f"{label} {words}", partial(replace, scaled=(name, factor)))
+            yield Change(name, f"{label} {words}", partial(replace, scaled={name: factor}))
     yield from _of_scenarios(policy)
     if policy.method == "ifrs9":
         for stage in (Stage.UNDERPERFORMING, Stage.PERFORMING):
-            yield Change("staging", f"Every performing loan in stage {stage}", partial(_in_stage, stage=stage))
+            yield Change(
+                "staging", f"Every performing loan in stage {stage}", partial(_in_stage, stage=stage)
+            )
         yield Change("staging", "Every loan in arrears in stage 2", _late_in_stage_2)
 
 
@@ -56,12 +59,20 @@ def _of_scenarios(policy: Policy) -> Iterator[Change]:
     for name, scenario in several.items():
         if scenario.weight + _WEIGHT_MOVED < 1:
             rest = 1 - _WEIGHT_MOVED / (1 - scenario.weight)
-            weights = {other: one.weight * rest for other, one in several.items()} | {name: scenario.weight + _WEIGHT_MOVED}
-            cases = {other: one.model_copy(update={"weight": weights[other]}) for other, one in several.items()}
+            weights = {other: one.weight * rest for other, one in several.items()} | {
+                name: scenario.weight + _WEIGHT_MOVED
+            }
+            cases = {
+                other: one.model_copy(update={"weight": weights[other]}) for other, one in several.items()
+            }
             words = f"{_WEIGHT_MOVED * 100:g} points more weight on {name}"
-            yield Change("scenarios", words, partial(replace, policy=policy.model_copy(update={"scenarios": cases})))
+            yield Change(
+                "scenarios", words, partial(replace, policy=policy.model_copy(update={"scenarios": cases}))
+            )
     if policy.scenarios:
-        yield Change("scenarios", "No scenarios", partial(replace, policy=policy.model_copy(update={"scenarios": {}})))
+        yield Change(
+            "scenarios", "No scenarios", partial(replace, policy=policy.model_copy(update={"scenarios": {}}))
+        )
 
 
 def _in_stage(portfolio: Portfolio, stage: Stage, among: pl.Expr | bool = True) -> Portfolio:

@@ -65,11 +65,15 @@ def _seasoning(loans: pl.DataFrame, as_of: date, policy: Policy) -> pl.Series | 
     """The change in PD that age alone was expected to bring, which is no SICR (IFRS 9.B5.5.11)."""
     if not Portfolio.at(loans, as_of, policy).parameter("pd").by_age:
         return pl.lit(1.0)
-    as_lent = loans.with_columns(grade=pl.coalesce("origination_grade", "first_grade", "grade"), days_past_due=0)
+    as_lent = loans.with_columns(
+        grade=pl.coalesce("origination_grade", "first_grade", "grade"), days_past_due=0
+    )
     today = Portfolio.at(as_lent, as_of, policy.model_copy(update={"scenarios": {}}))
     now, then = (
         lifetime.fill_null(one_year) if policy.staging.pd_horizon == "lifetime" else one_year
-        for one_year, lifetime in map(weighted_pds, (today, replace(today, on=loans["start_date"].to_numpy())))
+        for one_year, lifetime in map(
+            weighted_pds, (today, replace(today, on=loans["start_date"].to_numpy()))
+        )
     )
     return pl.select(pl.when(then > 0).then(now / then).otherwise(1.0)).to_series()
 
@@ -144,7 +148,9 @@ def staged(loans: pl.DataFrame, as_of: date, previous_close: date | None, policy
     staging = policy.staging
     if staging.relative_pd or staging.absolute_pd or staging.low_risk_pd is not None:
         pd, lifetime_pd = weighted_pds(Portfolio.at(loans, as_of, policy))
-        loans = loans.with_columns(_seasoning=_seasoning(loans, as_of, policy), _pd=pd, _lifetime_pd=lifetime_pd)
+        loans = loans.with_columns(
+            _seasoning=_seasoning(loans, as_of, policy), _pd=pd, _lifetime_pd=lifetime_pd
+        )
     loans = _with_probations(loans, as_of, staging).with_columns(
         _default=_first_reason(_default_rules(policy)), _stage_2=_first_reason(_stage_2_rules(staging))
     )

@@ -78,7 +78,9 @@ class Policy(Section):
 
     @field_validator("scenarios")
     @classmethod
-    def _fit_the_macro_model(cls, scenarios: dict[str, Scenario], info: ValidationInfo) -> dict[str, Scenario]:
+    def _fit_the_macro_model(
+        cls, scenarios: dict[str, Scenario], info: ValidationInfo
+    ) -> dict[str, Scenario]:
         for name, scenario in scenarios.items() if "macro" in info.data else ():
             scenario.check_against(info.data["macro"], name)
         return scenarios

@@ -34,7 +34,9 @@ def grade_curves(file: Attachment) -> dict[str, Curve]:
 def age_curves(file: Attachment) -> dict[tuple[str | None, str | None], AgeCurve]:
     """By the tape's column and its value. The curve for every other loan has None for both."""
     return {
-        (column, key): AgeCurve(tuple(month / 12 for month in steps["months"][:-1]), tuple(steps["annual_pd"]))
+        (column, key): AgeCurve(
+            tuple(month / 12 for month in steps["months"][:-1]), tuple(steps["annual_pd"])
+        )
         for (column, key), steps in file.table.group_by("column", "key", maintain_order=True)
     }
 

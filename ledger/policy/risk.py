@@ -59,7 +59,9 @@ class Vintage(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if len(self.losses) != len(self.outstanding):
-            raise ValueError(f"has {len(self.losses)} years of losses but {len(self.outstanding)} outstanding")
+            raise ValueError(
+                f"has {len(self.losses)} years of losses but {len(self.outstanding)} outstanding"
+            )
         if self.outstanding[0] > 1:
             raise ValueError("outstanding is a share of the amount lent: 0.8 is 80%")
         return self
@@ -162,7 +164,9 @@ class Scenario(Section):
         if macro is None:
             raise ValueError(f"{name} has an economy, so it needs [macro], which `estimate macro` gives")
         if self.economy.keys() != macro.coefficients.keys():
-            raise ValueError(f"the economy of {name} needs just these series: {', '.join(macro.coefficients)}")
+            raise ValueError(
+                f"the economy of {name} needs just these series: {', '.join(macro.coefficients)}"
+            )
         if (farthest := max(macro.factor(self.economy), key=abs)) ** 2 > 100:
             found = f"the economy of {name} gives a factor of {farthest:.1f}"
             raise ValueError(f"{found}. Write each series in the units that [macro] was estimated in")

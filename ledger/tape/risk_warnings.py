@@ -12,6 +12,7 @@ from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.staging import default_signs
 from ledger.policy import Policy
 from ledger.policy.risk import Logit
+from ledger.policy.section import Attachment
 from ledger.tape import Tape
 
 _LATE_DAYS = 30
@@ -31,10 +32,25 @@ def risk_warnings(tape: Tape, policy: Policy) -> Iterator[Finding]:
     late = rows.filter(pl.col("days_past_due") >= _LATE_DAYS).filter(performing, pl.col("pd").is_null())
     if late.height:
         yield from _on_late_loans(Portfolio.at(late, tape.as_of, policy))
+    if policy.risk.pd_by_age:
+        yield from _on_unlisted(tape, policy.risk.pd_by_age, policy)
     if any(scenario.shifts for scenario in policy.scenarios.values()):
         sample = rows.gather_every(rows.height // _LOANS_SAMPLED + 1).filter(performing)
         if sample.height:
             yield from _on_scenarios(Portfolio.at(sample, tape.as_of, policy))
+
+
+def _on_unlisted(tape: Tape, file: Attachment, policy: Policy) -> Iterator[Finding]:
+    for column, code, stated in (
+        ("grade", Code.UNLISTED_GRADE, policy.risk.grades),
+        ("segment", Code.UNLISTED_SEGMENT, policy.risk.segments),
+    ):
+        listed = {*file.table.filter(column=column)["key"]}
+        if listed and column in tape.rows:
+            listed |= {key for key, level in stated.items() if level.pd is not None}
+            if others := sorted(set(tape.rows[column].drop_nulls().unique()) - listed):
+                found = f"{file.path} has no curve for the {column} {', '.join(others)}"
+                yield Finding(code, f"{found}, so those loans take a more general PD.")
 
 
 def _on_late_loans(late: Portfolio) -> Iterator[Finding]:

@@ -275,7 +275,7 @@ def _frame(
 
 def typed_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """A report's options, with dates and a policy read from the text that a caller may give."""
-    dates = {key: to_date(options[key]) for key in ("as_of", "start", "end") if key in options}
+    dates = {key: to_date(options[key]) for key in ("as_of", "start", "end", "since") if key in options}
     policy = {"policy": load_policy(options["policy"])} if options.get("policy") is not None else {}
     return {**options, **dates, **policy}
 

@@ -1,5 +1,6 @@
 """`lossbook report NAME`: a command for each report in the catalog, made from its declaration."""
 
+from collections.abc import Mapping
 from datetime import date
 from inspect import Parameter, Signature
 from pathlib import Path
@@ -50,18 +51,22 @@ class _Reports(TyperGroup):
 report_app = group("Print a report on a book.", _Reports)
 
 
+def print_report(report: "Report", given: Mapping[str, Any]) -> None:
+    from ledger.core.errors import Refused
+    from lossbook.api.book import typed_options
+
+    options = typed_options({name: given[name] for name in report.keywords})
+    with open_book(given["db"], given["book"], given["as_recorded"]) as store:
+        if given.get("plot"):
+            if not (charts := report.drawn(store, options)):
+                raise Refused(report.nothing_to_draw)
+            emit_charts(list(charts.values()), given["plot"])
+        emit(report.table(store, **options), given["format"], given["output"])
+
+
 def _command(report: "Report") -> Any:
     def command(**given: Any) -> None:
-        from ledger.core.errors import Refused
-        from lossbook.api.book import typed_options
-
-        options = typed_options({name: given[name] for name in report.keywords})
-        with open_book(given["db"], given["book"], given["as_recorded"]) as store:
-            if given.get("plot"):
-                if not (charts := report.drawn(store, options)):
-                    raise Refused(report.nothing_to_draw)
-                emit_charts(list(charts.values()), given["plot"])
-            emit(report.table(store, **options), given["format"], given["output"])
+        print_report(report, given)
 
     own = {name: (_annotation(name, keyword), keyword.default) for name, keyword in report.keywords.items()}
     every = own | _COMMON | ({"plot": (PlotOption, None)} if report.charts else {})

@@ -110,7 +110,11 @@ def _parameter(loan: Portfolio, name: str) -> Iterator[Input]:
     origin, on_the_tape = parameter.origin(0), name in loan.frame and loan.frame[name][0] is not None
     arrears = parameter.arrears and parameter.arrears.origin(0)
     if origin and arrears:
-        yield "pd_by_arrears" if on_the_tape else name, of_steps(parameter.steps()), f"{origin}, with pd_by_arrears in {arrears}"
+        yield (
+            "pd_by_arrears" if on_the_tape else name,
+            of_steps(parameter.steps()),
+            f"{origin}, with pd_by_arrears in {arrears}",
+        )
     if origin is None or on_the_tape or arrears:
         return
     setting = parameter.settings[parameter.choice[0]]

@@ -1,32 +1,13 @@
 """The result of a study of a dynamic fund."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-
-import polars as pl
-
 from ledger.findings import counted
 from ledger.fund.setups import Sample
-from reports.chart import Chart
 from reports.dates import long_date
-from reports.table import Table
+from reports.study import Study
 
 
-@dataclass(frozen=True)
-class FundStudy:
+class FundStudy(Study):
     """`study["paths"]` is the frame of the table of that name."""
-
-    tables: Mapping[str, Table]
-    charts: Sequence[Chart]
-
-    def __getitem__(self, name: str) -> pl.DataFrame:
-        if name not in self.tables:
-            raise KeyError(f'This study has no table "{name}". Its tables are: {", ".join(self.tables)}.')
-        return self.tables[name].frame
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for table in self.tables.values() for note in table.notes))
 
 
 def sample_subtitle(sample: Sample) -> str:

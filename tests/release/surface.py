@@ -30,6 +30,7 @@ _PARTLY_PUBLIC = {
     "Workouts": ["notes"],
     "RecoveryFit": ["estimates", "notes", "save"],
     "FundStudy": ["notes", "__getitem__"],
+    "Study": ["findings", "notes", "__getitem__"],
 }
 
 

@@ -27,7 +27,9 @@ def upper_bound(defaults: float, loans: float, confidence: float, correlation: f
         return 1.0 if defaults else float(1 - (1 - confidence) ** (1 / loans))
     if not correlation:
         return float(betaincinv(defaults + 1, loans - defaults, confidence))
-    return float(brentq(lambda pd: chance_of_at_least(defaults + 1, loans, pd, correlation) - confidence, 0, 1))
+    return float(
+        brentq(lambda pd: chance_of_at_least(defaults + 1, loans, pd, correlation) - confidence, 0, 1)
+    )
 
 
 def most_prudent(defaults: Floats, loans: Floats, confidence: float, correlation: float = 0.0) -> Floats:

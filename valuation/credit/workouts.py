@@ -43,6 +43,8 @@ def loss_given_default(flows: Floats, rate: float) -> Floats:
     discount = (1 + rate / 12) ** -np.arange(flows.shape[2], dtype=np.float64)
     cash = shares[:, Flow.OWED] - shares[:, [Flow.STILL_OWED, Flow.WRITTEN_OFF, Flow.SETTLED]].sum(axis=1)
     later = ratio(flows[:, Flow.RECOVERED], flows[:, Flow.AWAITING]) @ discount
-    back = shares[:, Flow.SETTLED].sum(axis=1) + (cash + shares[:, Flow.WRITTEN_OFF] * later[:, None]) @ discount
+    back = (
+        shares[:, Flow.SETTLED].sum(axis=1) + (cash + shares[:, Flow.WRITTEN_OFF] * later[:, None]) @ discount
+    )
     lost: Floats = 1 - back
     return lost

@@ -25,5 +25,7 @@ def shifted_pd(
     spread = np.sqrt(1 - correlation + correlation * unexplained**2)
     moved = int((weight > 0).sum())
     own, weight = pd.values[:moved], weight[:moved]
-    pd.values[:moved] = weight * ndtr((ndtri(own) - np.sqrt(correlation) * state[:moved]) / spread) + (1 - weight) * own
+    pd.values[:moved] = (
+        weight * ndtr((ndtri(own) - np.sqrt(correlation) * state[:moved]) / spread) + (1 - weight) * own
+    )
     return pd

@@ -13,7 +13,9 @@ from valuation.arrays import Floats, ratio
 
 
 def q_factor_names(policy: Policy) -> list[str]:
-    return list(dict.fromkeys(name for risk in policy.risks for level in risk.levels for name in level.q_factors))
+    return list(
+        dict.fromkeys(name for risk in policy.risks for level in risk.levels for name in level.q_factors)
+    )
 
 
 def _without_interest(policy: Policy) -> bool:

@@ -57,6 +57,8 @@ def working(loan: Portfolio) -> Working:
         terms |= {"annual_loss_rate": life.annual_rate, "remaining_life": life.years}
         what = "the remaining life in years (WARM) × the annual loss rate"
     elif parameter.stated_as("vintage")[0]:
-        what = "the losses still to come at the loan's age, over the balance then outstanding, from the vintage"
+        what = (
+            "the losses still to come at the loan's age, over the balance then outstanding, from the vintage"
+        )
     table = pl.DataFrame(terms | {"loss_rate": rate, "allowance": loan.exposure * rate})
     return Working(f"Exposure × {what} in {parameter.origin(0)}", table, ("exposure", "allowance"))

@@ -47,7 +47,9 @@ def remaining_life(portfolio: Portfolio) -> Life:
 
 def _without_schedule(portfolio: Portfolio, rates: Steps, horizon: Floats, stated: Floats) -> Life:
     """The whole balance for a stated life; else one that is paid down each month."""
-    paydown, prepayment = (np.nan_to_num(portfolio.parameter(name).values()) for name in ("paydown", "prepayment"))
+    paydown, prepayment = (
+        np.nan_to_num(portfolio.parameter(name).values()) for name in ("paydown", "prepayment")
+    )
     stays = ((1 - paydown) * (1 - prepayment)) ** (1 / 12)
     times = np.minimum(np.array([0.0, *rates.ends, np.inf])[:, None], horizon)
     run_off = ratio(1 - stays ** (12 * times), 12 * (1 - stays))
@@ -61,6 +63,8 @@ def vintage_rate(portfolio: Portfolio, vintage: Vintage) -> Floats:
     # From the last year on, losses and the balance run off together, so their ratio holds.
     age = np.minimum(age_in_months(portfolio.frame, portfolio.on) / 12, years[-2])
     lost = np.cumsum([0.0, *vintage.losses])
-    to_come = np.interp(np.minimum(age + _horizon(portfolio), years[-1]), years, lost) - np.interp(age, years, lost)
+    to_come = np.interp(np.minimum(age + _horizon(portfolio), years[-1]), years, lost) - np.interp(
+        age, years, lost
+    )
     rate: Floats = to_come / np.interp(age, years[:-1], vintage.outstanding)
     return rate

@@ -66,4 +66,7 @@ def _notes_on(survey: Survey) -> list[str]:
         notes.append(f"No column was recognised as {', '.join(absent)}.")
     if survey.reading.ignored:
         notes.append("Not mapped: " + ", ".join(f'"{header}"' for header in survey.reading.ignored) + ".")
+    if "as_of" in survey.reading.rows and (dates := survey.reading.rows["as_of"].drop_nulls().n_unique()) > 1:
+        command = "lossbook estimate policy TAPE --policy FILE --output NEW.toml"
+        notes.append(f"The tape has {dates} dates, so its history can give the risk figures: {command}")
     return notes

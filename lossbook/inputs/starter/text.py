@@ -30,6 +30,11 @@ _DEFAULT = """\
 [default]
 days_past_due = 90                  # at least this many days is a default
 """
+_STAGING = """\
+[staging]                           # when a loan moves to stage 2. Arrears alone are seldom enough
+days_past_due = 30                  # at least this many days
+# relative_pd = 3                   # or a PD of at least this multiple of the PD at origination
+"""
 _DEFAULTS = """\
 [tape.defaults]                     # for an absent column or an empty cell
 # repayment = "annuity"             # the default; or linear, bullet, revolving
@@ -43,6 +48,7 @@ def policy_text(survey: Survey | None, method: str | None, currency: Guess, sett
         _top(method, currency),
         _risk(survey, method),
         _grades(survey),
+        [_STAGING] if method in ("ifrs9", None) else [],
         [_DEFAULT],
         _tape(settings),
         _columns(survey),

@@ -1,0 +1,76 @@
+"""A close's allowance with one assumption changed at a time, for the note on estimation uncertainty."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+import polars as pl
+
+from ledger.core.errors import BadInput
+from ledger.format.batch import Batch
+from ledger.format.page import CARRIED
+from ledger.measurement.loan_state import as_booked
+from ledger.measurement.measure import lacking
+from ledger.measurement.portfolio import Portfolio
+from ledger.measurement.sensitivity import changes, provided
+from ledger.policy.stored import policy_of
+from ledger.store.book import Store
+from reports.dates import long_date, subtitle
+from reports.declaration import AsOf, Option, Report
+from reports.table import Table
+
+
+def booked_loans(store: Store, close: Batch) -> Iterator[Portfolio]:
+    policy = policy_of(store, close)
+    return (as_booked(page, close.date, policy) for page in store.pages(close, only=CARRIED) if page.height)
+
+
+def sensitivity(
+    store: Store,
+    *,
+    change: Annotated[float, Option("The share by which each figure is raised and lowered.", "SHARE")] = 0.1,
+    as_of: AsOf = None,
+) -> Table:
+    if not 0 < change <= 1:
+        raise BadInput(f"The change is {change}, but must be above 0 and at most 1: 0.1 is 10%.")
+    close = store.required_close(as_of)
+    cases = list(changes(policy_of(store, close), change))
+    totals, unable = np.zeros(len(cases) + 1, np.int64), set()
+    for loans in booked_loans(store, close):
+        totals[0] += provided(loans).sum()
+        for place, case in enumerate(cases, start=1):
+            # Without its scenarios, a policy may have no figure for a loan.
+            if (changed := case.applied(loans)).policy is not loans.policy and lacking(changed):
+                unable.add(case.words)
+            else:
+                totals[place] += provided(changed).sum()
+    names = {
+        "assumption": ["none", *(one.assumption for one in cases)],
+        "case": ["As booked", *(one.words for one in cases)],
+    }
+    difference, money = pl.col("allowance") - totals[0], store.currency.column
+    frame = pl.DataFrame(names | {"allowance": totals}).filter(~pl.col("case").is_in(unable))
+    note = (
+        "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor. "
+        "A loan keeps its stage when its PD or the weights change."
+    )
+    return Table(
+        "Sensitivity of the allowance",
+        frame.with_columns(
+            money("allowance"),
+            change=money(difference),
+            share=difference / totals[0] if totals[0] else pl.lit(None, pl.Float64),
+        ),
+        subtitle(store, f"at {long_date(close.date)}"),
+        (note,),
+        {"share": "Of booked"},
+        ["share"],
+        hidden=["assumption"],
+    )
+
+
+REPORT = Report(
+    "Sensitivity",
+    "The allowance under changes to PD, LGD, collateral, scenario weights and staging.",
+    sensitivity,
+)
