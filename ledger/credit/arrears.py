@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ledger.credit.history import BUCKET_DAYS, NO_AGE, History, State, batched
+from ledger.credit.history import BUCKET_DAYS, NO_AGE, Ends, History, State, batched
 from ledger.credit.pd_curves import FEW, PdCurves
 from valuation.arrays import Floats, ratio
 from valuation.credit.intervals import Estimate, jackknife
@@ -40,9 +40,7 @@ class ArrearsPds:
 def arrears_pds(history: History, curves: PdCurves) -> ArrearsPds:
     """Every date on which a loan is late starts a life, so that long arrears count for as long as they last."""
     soon = min(-(-history.default_days // 30), _YEAR - 1)
-    parts, counts = [], np.zeros((2, 2))
-    horizon = min(history.months, _YEAR)
-    next_cohort = history.months - horizon
+    parts, counts, next_cohort = [], np.zeros((2, 2, _YEAR)), history.months
     for place, month, outcome in history.ends():
         now = history.snapshots[place]
         loans = np.flatnonzero(now.performing & (now.state > State.UP_TO_DATE.value))
@@ -50,7 +48,7 @@ def arrears_pds(history: History, curves: PdCurves) -> ArrearsPds:
         defaulted = (outcome[loans] == Outcome.DEFAULT) & (lasted <= _YEAR)
         parts.append(np.array([loans, now.state[loans], np.minimum(lasted, _YEAR), defaulted]))
         if now.month <= next_cohort:
-            counts += _observed_and_expected(history, place, month, outcome, curves, horizon)
+            counts += _observed_and_expected(history, Ends(place, month, outcome), curves)
             next_cohort = now.month - _COHORT_MONTHS
     loans, bucket, lasted, defaulted = np.hstack(parts)
     buckets: list[LatePd] = []
@@ -59,7 +57,7 @@ def arrears_pds(history: History, curves: PdCurves) -> ArrearsPds:
             ends = batched(loans[rows], defaulted[rows] * _YEAR + lasted[rows] - 1, (2, _YEAR))
             seen, lost = len(np.unique(loans[rows])), len(np.unique(loans[rows & (defaulted > 0)]))
             buckets.append(_late_pd(one, seen, lost, ends, soon, curves.prudence.confidence, buckets))
-    return ArrearsPds(buckets, soon, _up_to_date(counts, horizon))
+    return ArrearsPds(buckets, soon, _up_to_date(*counts))
 
 
 def _by_month(ends: Floats) -> Floats:
@@ -81,25 +79,29 @@ def _late_pd(
     return LatePd(bucket, loans, defaults, observed, min(early, year), year)
 
 
-def _observed_and_expected(
-    history: History, place: int, month: np.ndarray, outcome: np.ndarray, curves: PdCurves, horizon: int
-) -> Floats:
-    """Defaults within the horizon, in two rows: of the loans that are up to date, and of the late ones."""
-    now, names = history.snapshots[place], history.group_names(curves.by)
-    counts, followed, groups = np.zeros((2, 2)), now.performing & (now.age != NO_AGE), now.group(curves.by)
+def _observed_and_expected(history: History, ends: Ends, curves: PdCurves) -> Floats:
+    """Defaults, and a multiple of those that the curves expect. Each is indexed [whether late, months ahead]."""
+    now, names = history.snapshots[ends.place], history.group_names(curves.by)
+    loans = np.flatnonzero(now.performing & (now.age != NO_AGE))
+    age, lasted = now.age[loans].astype(np.int64), ends.month[loans].astype(np.int64) - now.month
+    pds = np.zeros((len(names), age.max(initial=0) + 1))
     for curve in curves.curves:
-        loans = np.flatnonzero(followed & (groups == names.index(curve.group)))
-        lasted, age, late = month[loans] - now.month, now.age[loans].astype(np.int64), now.state[loans] > 0
-        defaulted = (outcome[loans] == Outcome.DEFAULT) & (lasted <= horizon)
-        for column, each in enumerate((defaulted, curve.expected(age, age + np.minimum(lasted, horizon)))):
-            counts[:, column] += np.bincount(late, each, 2)
-    return counts
+        pds[names.index(curve.group)] = curve.pd_in(np.arange(pds.shape[1]) + _YEAR // 2)
+    cells = (now.state[loans] > 0) * (_YEAR + 1) + np.minimum(lasted, _YEAR)
+    defaults, leaving = (
+        np.bincount(cells, each, 2 * (_YEAR + 1)).reshape(2, -1)[:, 1:]
+        for each in (
+            (ends.outcome[loans] == Outcome.DEFAULT) & (lasted <= _YEAR),
+            pds[now.group(curves.by)[loans], age],
+        )
+    )
+    return np.array([defaults, np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1]])
 
 
-def _up_to_date(counts: Floats, horizon: int) -> float:
-    """Against all loans over the same months, so that the economy drops out. Months not seen count in full."""
-    (observed, expected), (all_observed, all_expected) = counts[0], counts.sum(axis=0)
-    if observed < FEW:
+def _up_to_date(observed: Floats, expected: Floats) -> float:
+    """Against all loans in each month ahead, so that the economy drops out. A month not seen counts in full."""
+    if observed[0].sum() < FEW:
         return 1.0
-    seen = min(observed / expected / (all_observed / all_expected), 1)
-    return float((seen * horizon + _YEAR - horizon) / _YEAR)
+    of_defaults, of_risk = (ratio(each[0], each.sum(axis=0)) for each in (observed, expected))
+    seen = observed.any(axis=0) & (of_risk > 0)
+    return min(float(np.where(seen, ratio(of_defaults, of_risk), 1).mean()), 1.0)

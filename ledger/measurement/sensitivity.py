@@ -15,6 +15,7 @@ from ledger.policy.risk import LOSS_RATE_KEYS
 from valuation.arrays import Ints
 
 _WEIGHT_MOVED = 0.1
+_COLLATERAL = "collateral_cover"
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,17 @@ def provided(portfolio: Portfolio) -> Ints:
     return balances[Balance.ALLOWANCE] + balances[Balance.UNDRAWN_PROVISION]
 
 
-def changes(policy: Policy, size: float) -> Iterator[Change]:
+def changes(loans: Portfolio, size: float) -> Iterator[Change]:
     """`size` is the share by which a figure is raised and lowered."""
-    names = {"pd": "PD", "lgd": "LGD"}
+    policy, names = loans.policy, {"pd": "PD", "lgd": "LGD"}
     if any(getattr(level, key) for risk in policy.risks for level in risk.levels for key in LOSS_RATE_KEYS):
         names["loss_rate"] = "Loss rate"
     for name, label in names.items():
         for factor, words in _both_ways(size):
             yield Change(name, f"{label} {words}", partial(replace, scaled={name: factor}))
+    if _COLLATERAL in loans.frame and loans.frame[_COLLATERAL].sum():
+        for factor, words in _both_ways(size):
+            yield Change("collateral", f"Collateral {words}", partial(_with_collateral, factor=factor))
     yield from _of_scenarios(policy)
     if policy.method == "ifrs9":
         for stage in (Stage.UNDERPERFORMING, Stage.PERFORMING):
@@ -50,6 +54,10 @@ def changes(policy: Policy, size: float) -> Iterator[Change]:
 def _both_ways(size: float) -> Iterator[tuple[float, str]]:
     yield 1 + size, f"{size * 100:g}% higher"
     yield 1 - size, f"{size * 100:g}% lower"
+
+
+def _with_collateral(portfolio: Portfolio, factor: float) -> Portfolio:
+    return portfolio.with_columns(pl.col(_COLLATERAL) * factor)
 
 
 def _of_scenarios(policy: Policy) -> Iterator[Change]:

@@ -1,9 +1,9 @@
 """A close's allowance with one assumption changed at a time, for the note on estimation uncertainty."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated
 
-import numpy as np
 import polars as pl
 
 from ledger.core.errors import BadInput
@@ -34,22 +34,19 @@ def sensitivity(
     if not 0 < change <= 1:
         raise BadInput(f"The change is {change}, but must be above 0 and at most 1: 0.1 is 10%.")
     close = store.required_close(as_of)
-    cases = list(changes(policy_of(store, close), change))
-    totals, unable = np.zeros(len(cases) + 1, np.int64), set()
+    booked, effects, unable = 0, Counter({("none", "As booked"): 0}), set()
     for loans in booked_loans(store, close):
-        totals[0] += provided(loans).sum()
-        for place, case in enumerate(cases, start=1):
+        own = int(provided(loans).sum())
+        booked += own
+        for case in changes(loans, change):
             # Without its scenarios, a policy may have no figure for a loan.
             if (changed := case.applied(loans)).policy is not loans.policy and lacking(changed):
                 unable.add(case.words)
             else:
-                totals[place] += provided(changed).sum()
-    names = {
-        "assumption": ["none", *(one.assumption for one in cases)],
-        "case": ["As booked", *(one.words for one in cases)],
-    }
-    difference, money = pl.col("allowance") - totals[0], store.currency.column
-    frame = pl.DataFrame(names | {"allowance": totals}).filter(~pl.col("case").is_in(unable))
+                effects[case.assumption, case.words] += int(provided(changed).sum()) - own
+    rows = [(*names, booked + effect) for names, effect in effects.items() if names[1] not in unable]
+    frame = pl.DataFrame(rows, ["assumption", "case", "allowance"], orient="row")
+    difference, money = pl.col("allowance") - booked, store.currency.column
     note = (
         "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor. "
         "A loan keeps its stage when its PD or the weights change."
@@ -59,7 +56,7 @@ def sensitivity(
         frame.with_columns(
             money("allowance"),
             change=money(difference),
-            share=difference / totals[0] if totals[0] else pl.lit(None, pl.Float64),
+            share=difference / booked if booked else pl.lit(None, pl.Float64),
         ),
         subtitle(store, f"at {long_date(close.date)}"),
         (note,),

@@ -35,8 +35,6 @@ def read_history(files: Sequence[Data], policy: Policy, start: date | None, end:
     recording, notes, names = Recording(policy), list[str](), []
     for file, reading in _readings(files, policy):
         rows, name = reading.rows, reading.source.name
-        names.append(name)
-        notes += reading.notes
         if "as_of" not in rows:
             rows = rows.with_columns(as_of=_date_in_name(file, name))
         parts = (
@@ -47,6 +45,10 @@ def read_history(files: Sequence[Data], policy: Policy, start: date | None, end:
         for (day,), loans in sorted(parts.items()):
             if (start or day) <= day <= (end or day):
                 recording.add(day, loans, name)
+                names.append(name)
+                notes += reading.notes
+    if not (names := list(dict.fromkeys(names))):
+        raise BadInput("The tapes have no rows" + " between --from and --as-of" * bool(start or end) + ".")
     name = names[0] if len(names) == 1 else f"{names[0]} and {counted(len(names) - 1, 'more file')}"
     return settle(recording, name, assumed(dict.fromkeys(notes)))
 
