@@ -25,7 +25,7 @@ from ledger.policy.risk import (
 from valuation.arrays import Bools, Dates, Floats, Ints
 from valuation.contracts.calendar import periods_between
 from valuation.losses.curves import Curve, Steps
-from valuation.losses.seasoning import AgeCurve, in_arrears, seasoned
+from valuation.losses.seasoning import AgeCurve, first_year_scaled, in_arrears, seasoned
 
 _ALTERNATIVES = {"pd": PD_KEYS, "loss_rate": LOSS_RATE_KEYS}
 _PROBABILITIES = ("pd", "prepayment")
@@ -91,7 +91,7 @@ class Parameter:
     ) -> None:
         self.name, self.scale = name, scale
         self._loans, self._on = loans, on
-        self.arrears = Parameter("pd_by_arrears", loans, on, sections) if name == "pd" else None
+        self.arrears = Parameter("pd_by_arrears", loans, on, sections, scale) if name == "pd" else None
         self.settings: list[Setting] = []
         matches = []
         for section, risk in sections.items():
@@ -150,9 +150,11 @@ class Parameter:
             steps = Steps.of(self._curves, self.choice)
         if not np.isnan(own := self._own).all():
             steps = steps.map(lambda values: np.where(np.isnan(own), values, own))
+        if self.scale != 1:
+            steps = steps.map(lambda values: np.minimum(values * self.scale, 1))
         if self.arrears and self.arrears.settings:
             steps = _with_arrears(steps, self.arrears, self._loans["days_past_due"].fill_null(0).to_numpy())
-        return steps if self.scale == 1 else steps.map(lambda values: np.minimum(values * self.scale, 1))
+        return steps
 
     def values(self) -> Floats:
         """The figure in force on the valuation date."""
@@ -186,7 +188,7 @@ def _with_arrears(pd: Steps, arrears: Parameter, days: Ints) -> Steps:
         within = np.searchsorted(table.days_past_due, days[loans], side="right")
         band[loans] = (len(floors) + within - 1) * (within > 0)
         scale[loans] = np.where(days[loans] > 0, 1, table.up_to_date)
-        floors += map(as_curve, table.pd)
+        floors += (first_year_scaled(as_curve(figure), arrears.scale) for figure in table.pd)
     return in_arrears(pd, floors, band, scale)
 
 

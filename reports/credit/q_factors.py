@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from ledger.core.errors import Refused
 from ledger.format.batch import Batch
 from ledger.measurement.methods.adjustments import q_factor_names
 from ledger.measurement.parameters import Q_FACTOR
@@ -14,7 +13,7 @@ from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.sensitivity import provided
 from ledger.policy.stored import policy_of, readable_policy
 from ledger.store.book import Store
-from reports.credit.sensitivity import booked_loans
+from reports.credit.sensitivity import BEFORE_OVERLAYS, booked_loans
 from reports.dates import long_date, subtitle
 from reports.declaration import AsOf, Report
 from reports.table import Table
@@ -54,10 +53,8 @@ def _rows(loans: Portfolio, names: list[str]) -> Iterator[Row]:
 
 def q_factors(store: Store, *, as_of: AsOf = None) -> Table:
     close = store.required_close(as_of)
-    if not (names := q_factor_names(policy_of(store, close))):
-        raise Refused(
-            f"The close of {close.date} has no Q-factors. A policy lists them as q_factors under [risk]."
-        )
+    names = q_factor_names(policy_of(store, close))
+    notes = (BEFORE_OVERLAYS,) if names else (BEFORE_OVERLAYS, "The policy has no q_factors under [risk].")
     rows = pl.DataFrame(
         [row for loans in booked_loans(store, close) for row in _rows(loans, names)], _SCHEMA, orient="row"
     )
@@ -66,9 +63,7 @@ def q_factors(store: Store, *, as_of: AsOf = None) -> Table:
         "Qualitative factors",
         frame.with_columns(store.currency.column("allowance")),
         subtitle(store, f"at {long_date(close.date)}"),
-        (
-            "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor.",
-        ),
+        notes,
         percent=["rate"],
         totals=["allowance"],
     )

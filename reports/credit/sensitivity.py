@@ -19,6 +19,10 @@ from reports.dates import long_date, subtitle
 from reports.declaration import AsOf, Option, Report
 from reports.table import Table
 
+BEFORE_OVERLAYS = (
+    "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor."
+)
+
 
 def booked_loans(store: Store, close: Batch) -> Iterator[Portfolio]:
     policy = policy_of(store, close)
@@ -47,10 +51,6 @@ def sensitivity(
     rows = [(*names, booked + effect) for names, effect in effects.items() if names[1] not in unable]
     frame = pl.DataFrame(rows, ["assumption", "case", "allowance"], orient="row")
     difference, money = pl.col("allowance") - booked, store.currency.column
-    note = (
-        "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor. "
-        "A loan keeps its stage when its PD or the weights change."
-    )
     return Table(
         "Sensitivity of the allowance",
         frame.with_columns(
@@ -59,7 +59,7 @@ def sensitivity(
             share=difference / booked if booked else pl.lit(None, pl.Float64),
         ),
         subtitle(store, f"at {long_date(close.date)}"),
-        (note,),
+        (f"{BEFORE_OVERLAYS} A loan keeps its stage when its PD or the weights change.",),
         {"share": "Of booked"},
         ["share"],
         hidden=["assumption"],

@@ -6,7 +6,7 @@ import pytest
 import lossbook
 from tests.support import loan, policy, tape, warning_codes
 
-IFRS9 = policy(method="ifrs9")
+IFRS9 = policy(method="ifrs9", staging={"relative_pd": 3})
 # Only the first date has the odd rate, and only the second the odd balance.
 HISTORY = tape(
     loan(as_of="2021-01-31", balance=1000, rate=0.9),

@@ -53,6 +53,15 @@ def seasoned(curves: Sequence[Curve], choice: Ints, age: Ints, compounds: bool) 
     return Steps(ends, np.hstack(tables).take(column, axis=1))
 
 
+def first_year_scaled(pd: Curve, scale: float) -> Curve:
+    """Scales the chance of default by each date. As a rate a year, a late loan's is too near 1 to scale."""
+    if scale == 1:
+        return pd
+    years = [*(end for end in pd.ends if end < 1), 1.0]
+    survival = Steps.of([pd], np.zeros(1, np.int64)).survival(np.array(years)[:, None])[:, 0]
+    return Curve.from_cumulative(years, np.minimum((1 - survival) * scale, 1).tolist())
+
+
 def in_arrears(pd: Steps, floors: Sequence[Curve], band: Ints, scale: Floats) -> Steps:
     """In the first year, a loan's default intensity is scaled, and its PD is at least its band's."""
     floor = Steps.of(floors, band)

@@ -8,11 +8,12 @@ from tests.cases import case, rules
 from tests.support import loan, tape, warning_codes
 
 PLAIN = {"principal": 10_000, "rate": 0.12, "term": 24, "frequency": "monthly", "start_date": "2024-12-31"}
+SICR = {"relative_pd": 3}
 
 
 def two_closes(book, before, after, **options):
     steady = loan(loan_id="Z", **PLAIN | {"principal": 10**6, "balance": 10**6})
-    book.close(tape(steady, *(loan(**PLAIN | row) for row in before)), rules(), "2024-12-31")
+    book.close(tape(steady, *(loan(**PLAIN | row) for row in before)), rules(staging=SICR), "2024-12-31")
     return book.close(tape(steady, *(loan(**PLAIN | row) for row in after)), as_of="2025-01-31", **options)
 
 
@@ -54,8 +55,9 @@ def test_a_strict_close_refuses_what_the_policy_has_not_accepted(book):
     with pytest.raises(
         Refused, match=r'(?s)refuses 2 warnings.*add "looks_renumbered", "late_arrival" to accept_warnings'
     ):
-        book.close(rows, rules(), strict=True)
-    result = book.close(rows, rules(accept_warnings=["looks_renumbered", "late_arrival"]), strict=True)
+        book.close(rows, rules(staging=SICR), strict=True)
+    accepting = rules(staging=SICR, accept_warnings=["looks_renumbered", "late_arrival"])
+    result = book.close(rows, accepting, strict=True)
     assert (result.summary.height, warning_codes(result)) == (2, {"looks_renumbered", "late_arrival"})
 
 
