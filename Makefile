@@ -38,6 +38,7 @@ docs: .venv/.tools
 
 soak: .venv/.tools
 	$(BIN)/python -m tests.simulator 20000
+	$(BIN)/python -m tests.lenders 5
 
 bench: .venv/peer
 	set -e; for name in $(BENCHMARKS); do echo "== $$name"; PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.$$name; done

@@ -36,17 +36,28 @@ def main() -> None:
     print(f"{MONTHS} tapes of {loans:,} loans")
     with TemporaryDirectory() as name:
         folder = Path(name)
-        paths, given, estimated = write_history(folder, loans), folder / "given.toml", folder / "estimated.toml"
+        paths, given, estimated = (
+            write_history(folder, loans),
+            folder / "given.toml",
+            folder / "estimated.toml",
+        )
         given.write_text(POLICY)
-        closes = [lossbook("close", path, "--policy", given, "--db", folder / "given.db") for path in paths[:4]]
+        closes = [
+            lossbook("close", path, "--policy", given, "--db", folder / "given.db") for path in paths[:4]
+        ]
         cost = lossbook("estimate", "policy", *paths, "--policy", given, "--output", estimated)
         three = sum(close.seconds for close in closes[1:])
         show("estimate policy", cost, "under 2 GB")
         show("the second, third and fourth closes", f"{three:.2f} s")
         show("estimate policy / three closes", f"{cost.seconds / three:.2f}", "under 1")
-        again = [lossbook("close", path, "--policy", estimated, "--db", folder / "new.db") for path in paths[:2]]
+        processor = sum(close.processor_seconds for close in closes[1:])
+        show("the same, in processor time", f"{cost.processor_seconds / processor:.2f}")
+        again = [
+            lossbook("close", path, "--policy", estimated, "--db", folder / "new.db") for path in paths[:2]
+        ]
         show("second close, with the estimated policy", again[1])
         show("the same / with flat PDs", f"{again[1].seconds / closes[1].seconds:.2f}")
+        show("the same, in processor time", f"{again[1].processor_seconds / closes[1].processor_seconds:.2f}")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from ledger.core.columns import LIVE, LOAN_SCHEMA, OWED, REVOLVING, completed
 from ledger.core.errors import BadInput
 from ledger.core.stage import Stage
 from ledger.credit.history import BUCKET_DAYS, NO_AGE, NO_GROUP, NO_TERM, Codes, Snapshot, State, Terms
+from ledger.credit.numbering import Numbering
 from ledger.measurement.staging import default_signs
 from ledger.policy import Policy
 from valuation.arrays import Ints
@@ -49,17 +50,21 @@ class Recording:
     snapshots: dict[date, Snapshot] = field(default_factory=dict)
     totals: dict[date, list[pl.DataFrame]] = field(default_factory=dict)  # loan written_off recovered
     links: list[pl.DataFrame] = field(default_factory=list)  # loan_id previous_id
-    ids: pl.Series = field(default_factory=lambda: pl.Series("loan_id", [], pl.String))
+    numbering: Numbering = field(default_factory=Numbering)
     names: dict[str, list[str]] = field(default_factory=lambda: {"grade": [NO_GROUP], "segment": [NO_GROUP]})
     terms: Terms = field(default_factory=lambda: Terms(*_nothing(float, float, np.int16, bool, np.int16)))
     columns: list[set[str]] = field(default_factory=list)
+
+    @property
+    def ids(self) -> pl.Series:
+        return self.numbering.ids
 
     def add(self, day: date, rows: pl.DataFrame, source: str) -> None:
         """`rows` have a tape's columns. As in a close, a `stage` overrules the other signs of default."""
         self.columns.append(set(rows.columns))
         has_balances = "balance" in rows
         rows = completed(rows, LOAN_SCHEMA)
-        loans = self._numbered(rows["loan_id"])
+        loans = self.numbering.numbers(rows["loan_id"])
         snapshot = self._snapshot(day)
         self._refuse_repeats(snapshot, loans, rows, source)
         age = _ages(rows["start_date"], day)
@@ -101,18 +106,6 @@ class Recording:
         empty = Snapshot(day, 0, *_nothing(np.int8, bool, bool, np.int16, np.int16, np.int16, float, float))
         self.snapshots[day] = _grown(self.snapshots.get(day, empty), len(self.ids))
         return self.snapshots[day]
-
-    def _numbered(self, ids: pl.Series) -> Ints:
-        known = self.ids.to_frame().with_row_index("loan")
-        found = ids.to_frame().join(known, on="loan_id", how="left", maintain_order="left")["loan"]
-        loans, new = found.cast(pl.Int64).fill_null(-1).to_numpy(writable=True), found.is_null()
-        fresh = ids.filter(new)
-        # An id that is repeated keeps its -1, and is refused.
-        first = fresh.is_first_distinct().to_numpy()
-        loans[np.flatnonzero(new.to_numpy())[first]] = len(self.ids) + np.arange(first.sum())
-        # Copied, because a part of a column of text keeps all of it in memory.
-        self.ids = pl.concat([self.ids, fresh.filter(first) + ""], rechunk=True)
-        return loans
 
     def _refuse_repeats(self, snapshot: Snapshot, loans: Ints, rows: pl.DataFrame, source: str) -> None:
         again = (

@@ -19,9 +19,7 @@ from reports.dates import long_date, subtitle
 from reports.declaration import AsOf, Option, Report
 from reports.table import Table
 
-BEFORE_OVERLAYS = (
-    "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor."
-)
+BEFORE_OVERLAYS = "The allowance includes the provision on undrawn amounts, and is before overlays and any regulatory floor."
 
 
 def booked_loans(store: Store, close: Batch) -> Iterator[Portfolio]:

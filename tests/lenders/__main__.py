@@ -19,7 +19,9 @@ def main(rounds):
         is_off |= abs(trial.ratio - 1) > 0.05 or not 0.92 <= trial.coverage <= 0.98
     right, halved = map(pl.concat, zip(*(verdicts(40, seed) for seed in range(rounds)), strict=True))
     passed, failed = (right["verdict"] == "in line").mean(), (halved["verdict"] == "too low").mean()
-    print(f"Back-tests of {right.height} lenders: {passed:.1%} pass the true PD, {failed:.1%} fail half of it")
+    print(
+        f"Back-tests of {right.height} lenders: {passed:.1%} pass the true PD, {failed:.1%} fail half of it"
+    )
     return int(is_off or min(passed, failed) < 0.9)
 
 

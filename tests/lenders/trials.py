@@ -81,7 +81,13 @@ def transitions(lenders, seed):
     grades = [*GRADED.grades, "default", "repaid"]
     for name, lender, states, matrix, options in (
         ("roll rates", FALLING_BEHIND, _BUCKETS, FALLING_BEHIND.matrix()[:4], {}),
-        ("roll rates by balance", FALLING_BEHIND, _BUCKETS, FALLING_BEHIND.matrix()[:4], {"by_balance": True}),
+        (
+            "roll rates by balance",
+            FALLING_BEHIND,
+            _BUCKETS,
+            FALLING_BEHIND.matrix()[:4],
+            {"by_balance": True},
+        ),
         ("ratings, cohort", GRADED, grades, GRADED.after(12), {"by": "grade"}),
         ("ratings, duration", GRADED, grades, GRADED.after(12), {"by": "grade", "method": "duration"}),
     ):
@@ -89,7 +95,7 @@ def transitions(lenders, seed):
         truth = pl.DataFrame(cells, ["from", "to", "truth"], orient="row")
         rows = pl.concat(
             lossbook.estimate_transitions(tapes, **options)["transitions"]
-            for tapes in lender.tapes(3 * LOANS, lenders // 10, seed).partition_by("segment")
+            for tapes in lender.tapes(4 * LOANS, lenders // 10, seed, months=12).partition_by("segment")
         )
         yield _trial(name, rows.join(truth, on=["from", "to"]), "probability", "truth")
 

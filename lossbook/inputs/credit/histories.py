@@ -4,6 +4,7 @@ import calendar
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -28,15 +29,17 @@ def files_of(data: "Data | Sequence[Data]") -> list[Data]:
     for one in data if isinstance(data, list | tuple) else [data]:
         is_folder = isinstance(one, str | PathLike) and Path(one).is_dir()
         files += sorted(Path(one).glob("[!.]*.*")) if is_folder else [one]
+    if not files:
+        raise BadInput("There are no tapes to read: the folder or the list is empty.")
     return files
 
 
 def read_history(files: Sequence[Data], policy: Policy, start: date | None, end: date | None) -> History:
     recording, notes, names = Recording(policy), list[str](), []
-    for file, reading in _readings(files, policy):
+    for reading in _readings(files, policy):
         rows, name = reading.rows, reading.source.name
         if "as_of" not in rows:
-            rows = rows.with_columns(as_of=_date_in_name(file, name))
+            rows = rows.with_columns(as_of=_date_in_name(name))
         parts = (
             {(rows["as_of"][0],): rows}
             if rows["as_of"].n_unique() == 1
@@ -53,7 +56,9 @@ def read_history(files: Sequence[Data], policy: Policy, start: date | None, end:
     return settle(recording, name, assumed(dict.fromkeys(notes)))
 
 
-def _readings(files: Sequence[Data], policy: Policy) -> Iterator[tuple[Data, Reading]]:
+def _readings(files: Sequence[Data], policy: Policy) -> Iterator[Reading]:
+    """The next file is read while the caller works on this one."""
+
     def read(file: Data) -> Reading:
         problems = Problems()
         reading = read_tape_file(file, policy, problems)
@@ -65,16 +70,15 @@ def _readings(files: Sequence[Data], policy: Policy) -> Iterator[tuple[Data, Rea
 
     with ThreadPoolExecutor(1) as thread:
         ahead = thread.submit(read, files[0])
-        for file, following in zip(files, [*files[1:], None], strict=True):
-            reading = ahead.result()
-            if following is not None:
-                ahead = thread.submit(read, following)
-            yield file, reading
+        for following in files[1:]:
+            reading, ahead = ahead.result(), thread.submit(read, following)
+            yield reading
+        yield ahead.result()
 
 
-def _date_in_name(file: Data, name: str) -> date:
+def _date_in_name(name: str) -> date:
     found = _ISO_DATE.findall(name)
-    if len(found) != 1:
-        raise BadInput(f"{name} has no as_of column.")
-    year, month, day = found[0]
-    return date(int(year), int(month), int(day or calendar.monthrange(int(year), int(month))[1]))
+    with suppress(ValueError):
+        ((year, month, day),) = found
+        return date(int(year), int(month), int(day or calendar.monthrange(int(year), int(month))[1]))
+    raise BadInput(f"{name} has no as_of column, and no date such as 2025-01-31 in its name.")

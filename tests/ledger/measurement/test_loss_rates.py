@@ -83,7 +83,9 @@ def test_example_3_provides_what_each_vintage_has_still_to_lose():
     """ASC 326-20-55-28 to 55-31, with 10,000 lent in each year and a quarter of it repaid each year."""
     losses = {3: [70, 150, 180, 60], 2: [80, 140, 190, 70], 1: [70, 150, 200, 80], 0: [70, 160, 200, 80]}
     curves = {
-        str(age): {"vintage": {"losses": [one / 10_000 for one in years], "outstanding": [1, 0.75, 0.5, 0.25]}}
+        str(age): {
+            "vintage": {"losses": [one / 10_000 for one in years], "outstanding": [1, 0.75, 0.5, 0.25]}
+        }
         for age, years in losses.items()
     }
     terms = {"principal": 10_000, "repayment": "linear"}

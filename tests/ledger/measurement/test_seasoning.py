@@ -52,7 +52,9 @@ def test_a_file_gives_a_curve_for_each_grade_and_one_for_the_rest(tmp_path):
 
 
 def test_a_rise_in_pd_that_age_alone_brings_is_no_sicr():
-    grades = {name: {"pd": {"values": [pd, 5 * pd], "by_age": True}} for name, pd in {"A": 0.01, "B": 0.04}.items()}
+    grades = {
+        name: {"pd": {"values": [pd, 5 * pd], "by_age": True}} for name, pd in {"A": 0.01, "B": 0.04}.items()
+    }
     staging = rules({"grades": grades}, "ifrs9", staging={"relative_pd": 3})
     loans = tape(*(loan(loan_id=grade, grade=grade, origination_grade="A") for grade in "AB"))
     assert lossbook.value(loans, staging, "2021-12-31")["stage"].to_list() == [1, 2]
@@ -65,7 +67,9 @@ def test_arrears_set_the_pd_of_the_coming_year_alone(days, first_year):
 
 
 def test_arrears_never_lower_a_pd():
-    assert lifetime_pd(rules({"pd": 0.5, "pd_by_arrears": LATE}), days_past_due=30) == pytest.approx(1 - 0.5**4)
+    assert lifetime_pd(rules({"pd": 0.5, "pd_by_arrears": LATE}), days_past_due=30) == pytest.approx(
+        1 - 0.5**4
+    )
 
 
 def test_a_late_loan_with_the_pd_of_its_twin_is_warned_of():
@@ -99,9 +103,13 @@ def test_scenarios_that_sit_below_the_unshifted_pd_are_warned_of():
         return {"weight": weight, "factor": [z], "correlation": 0.1}
 
     median = rules({"pd": 0.02}, scenarios={"base": case(1, 0)})
-    (found,) = (one for one in lossbook.check(tape(loan()), median, "2020-12-31").findings if "mild" in one.code)
+    (found,) = (
+        one for one in lossbook.check(tape(loan()), median, "2020-12-31").findings if "mild" in one.code
+    )
     assert f"{1 - shifted(0.02, 0) / 0.02:.0%} below" in found.text
-    assert "mild_scenarios" not in codes(rules({"pd": 0.02}, scenarios={"a": case(0.7, 0), "b": case(0.3, -2)}))
+    assert "mild_scenarios" not in codes(
+        rules({"pd": 0.02}, scenarios={"a": case(0.7, 0), "b": case(0.3, -2)})
+    )
 
 
 def test_a_scenario_that_cannot_move_a_loss_rate_is_warned_of():

@@ -97,7 +97,9 @@ def test_the_stability_index_and_yurdakul_and_naranjos_limit():
 
 
 def life_table(exits, outcomes):
-    return LifeTable.of(Lives(np.zeros(len(exits), int), np.array(exits), np.array(outcomes), np.ones(len(exits))))
+    return LifeTable.of(
+        Lives(np.zeros(len(exits), int), np.array(exits), np.array(outcomes), np.ones(len(exits)))
+    )
 
 
 @pytest.mark.parametrize(
