@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-BENCHMARKS ?= close transactions contracts web scale ecl reading export recovery dynamic
+BENCHMARKS ?= close transactions contracts web scale ecl reading export recovery dynamic estimate
 
 .PHONY: demo test lint docs bench soak
 
@@ -10,8 +10,10 @@ BENCHMARKS ?= close transactions contracts web scale ecl reading export recovery
 	$(INSTALL) --editable .
 	touch $@
 
+# lifelines, which only the tests use, pins an older pandas than it needs.
 .venv/.tools: .venv/.product
 	$(INSTALL) --editable ".[dev]"
+	$(INSTALL) --no-deps lifelines==0.30.3 autograd autograd-gamma
 	touch $@
 
 # The peer pins an older pandas, so it is kept apart, where only the benchmarks look.
@@ -36,6 +38,7 @@ docs: .venv/.tools
 
 soak: .venv/.tools
 	$(BIN)/python -m tests.simulator 20000
+	$(BIN)/python -m tests.lenders 5
 
 bench: .venv/peer
 	set -e; for name in $(BENCHMARKS); do echo "== $$name"; PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.$$name; done

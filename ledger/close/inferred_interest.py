@@ -197,7 +197,7 @@ class _Inference:
         )
         # In arrears, a rise that is as much as the accrued interest may as well have been lent.
         doubtful = self._capitalised_early * (seen.late & ~flags(seen.tape, is_set("capitalising")))
-        return np.where(earning & (np.abs(excess) > allowed), excess, doubtful) * stated
+        return np.where(stated & earning & (np.abs(excess) > allowed), excess, doubtful * stated)
 
     @property
     def lent_while_unpaid(self) -> Ints:

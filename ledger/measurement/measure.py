@@ -11,7 +11,14 @@ from ledger.core.accounts import Balance
 from ledger.core.columns import is_set
 from ledger.core.stage import Stage
 from ledger.measurement.frames import flags, floats, given, ints
-from ledger.measurement.methods import credit_impaired, defaulted, individual, loss_rates, method_of
+from ledger.measurement.methods import (
+    adjustments,
+    credit_impaired,
+    defaulted,
+    individual,
+    loss_rates,
+    method_of,
+)
 from ledger.measurement.methods.amortised_cost import value_adjustment
 from ledger.measurement.methods.method import Method, Working
 from ledger.measurement.methods.pool import POOL
@@ -117,6 +124,7 @@ def _figures(portfolio: Portfolio) -> _Figures:
         lost = defaulted.loss_rate(loans_in_default)
         lost = lost + (1 - lost) * _lost_to_waiting(loans_in_default)
         allowance[modelled] = lost * defaulted.at_risk(loans_in_default)
+    allowance = adjustments.adjusted(portfolio, allowance)
     gross = np.maximum(portfolio.exposure + adjustment, 0)
     # IFRS 9.B5.5.33: gross less the recoveries. A PCD loan's is on what is owed (ASC 326-20-30-14).
     on_gross = in_default & ~given(portfolio.frame, "impaired_on")
@@ -180,7 +188,8 @@ def lacking(portfolio: Portfolio) -> dict[str, Bools]:
     if unmodelled.any():
         unmodelled = unmodelled & ~_committed(portfolio) & ~at_credit_adjusted_rate(portfolio)
     for _, scenario in portfolio.scenarios():
-        modelled = np.isnan(loss_rates.stated_loss_rate(scenario)) & ~unmodelled
+        modelled = ~loss_rates.has_stated_rate(scenario) & ~unmodelled
+        need(scenario, "paydown", loss_rates.needs_paydown(scenario) & ~unmodelled)
         for loans, method in models(scenario):
             for name in method.needs:
                 need(scenario, name, loans & modelled)
@@ -215,7 +224,7 @@ def _working(loan: Portfolio) -> Working:
     if loan.assessed_individually[0]:
         worked = individual.working(loan, np.maximum(loan.exposure + figures.adjustment, 0))
     else:
-        worked = _of_the_model(loan)
+        worked = adjustments.working(loan, _of_the_model(loan))
     rest = figures.allowance[0] - worked.terms["allowance"].sum()
     if abs(rest) < 0.5:
         return worked

@@ -15,7 +15,7 @@ from ledger.measurement.contracts import less_payments_in_advance, loans_of, sam
 from ledger.measurement.frames import flags, given
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
-from ledger.policy.curve_files import grade_curves
+from ledger.policy.curve_files import age_curves, grade_curves
 from valuation.contracts.accrual import balance_as_billed
 
 TERM_IN_DAYS = "term_days"  # the reader's column for the terms that a file gives in days or weeks
@@ -115,6 +115,9 @@ def keyed_sections(policy: Policy) -> Iterator[tuple[str, str, Collection[str]]]
             yield "grade", f"{name}.grades", section.grades
             yield "segment", f"{name}.segments", section.segments
     for name, risk in risks.items():
+        for column, key in age_curves(risk.pd_by_age) if risk.pd_by_age else ():
+            if column and key:
+                yield column, name, [key]
         for file in filter(None, (risk.pd_curves, risk.transition_matrix)):
             yield "grade", name, grade_curves(file)
     yield "grade", "staging", (*policy.staging.grades, *policy.staging.low_risk_grades)

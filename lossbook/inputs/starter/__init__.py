@@ -83,6 +83,9 @@ def _notes_on(survey: Survey, terms: Survey | None) -> Iterator[str]:
     ]
     if ignored:
         yield "Not mapped: " + ", ".join(f'"{header}"' for header in ignored) + "."
+    if "as_of" in survey.reading.rows and (dates := survey.reading.rows["as_of"].drop_nulls().n_unique()) > 1:
+        command = "lossbook estimate policy TAPE --policy FILE --output NEW.toml"
+        yield f"The tape has {dates} dates, so its history can give the risk figures: {command}"
 
 
 def _notes_on_file(survey: Survey, name: str) -> Iterator[str]:

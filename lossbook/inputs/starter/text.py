@@ -27,6 +27,11 @@ _DEFAULT = """\
 [default]
 days_past_due = 90                  # at least this many days is a default
 """
+_STAGING = """\
+[staging]                           # when a loan moves to stage 2. Arrears alone are seldom enough
+days_past_due = 30                  # at least this many days
+# relative_pd = 3                   # or a PD of at least this multiple of the PD at origination
+"""
 
 
 def policy_text(survey: Survey | None, terms: Survey | None, method: str | None, currency: Guess) -> str:
@@ -36,6 +41,7 @@ def policy_text(survey: Survey | None, terms: Survey | None, method: str | None,
         _top(method, currency),
         _risk(graded, method),
         _grades(graded),
+        [_STAGING] if method in ("ifrs9", None) else [],
         [_DEFAULT],
         *tape_sections(survey, terms),
     ]
