@@ -188,6 +188,7 @@ def reports() -> Iterator[Table]:
     with TemporaryDirectory() as folder:
         book = lossbook.Book(Path(folder) / "books.db", user="ann")
         book.close(EXAMPLES / "january.csv", policy, "2025-01-31")
+        book.close(EXAMPLES / "february.csv", policy, "2025-02-28")
         for name, report in every_report().items():
             seen = []
             for options in [{}, *(view.options for view in report.views)]:

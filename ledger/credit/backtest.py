@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -57,6 +57,8 @@ class Backtest:
 
 def backtest(store: Store, closes: Sequence[Batch], by: Grouping | None, months: int) -> Backtest:
     """Tests closes that are `months` apart, so that no default counts twice; by close, it tests each one."""
+    if by not in (None, *get_args(Grouping)):
+        raise BadInput(f'by is "{by}", but must be one of {", ".join(get_args(Grouping))}.')
     if months < 1:
         raise BadInput(f"--months is {months}, but must be at least 1.")
     if len(closes) < 2 or (closes[-1].date - closes[0].date).days < 24:

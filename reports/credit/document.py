@@ -30,10 +30,10 @@ _APPROACHES = {
     "leave in each period.",
     "warm": "A performing loan's allowance is the annual net charge-off rate on the balance that is "
     "expected in each period of its remaining life (WARM).",
-    "vintage": "A performing loan's allowance is the loss still to come at its age, as a share of the balance "
-    "that is typically outstanding at that age. A segment with few write-offs takes the WARM method.",
-    "roll-rate": "A loan's allowance is the share of its arrears bucket's balance that is lost in the end, if "
-    "balances go on rolling as they did. A segment with few write-offs takes the WARM method.",
+    "vintage": "A performing loan's allowance is the loss still to come at its age, as a share of the "
+    "balance that is typically outstanding at that age. A segment with few write-offs takes the WARM method.",
+    "roll-rate": "A loan's allowance is the share of its arrears bucket's balance that is lost in the end, "
+    "if balances go on rolling as they did. A segment with few write-offs takes the WARM method.",
 }
 _ALWAYS = (
     "The figures are fitted to this history, and have not been tested on any other. Close later months under "

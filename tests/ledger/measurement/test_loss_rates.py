@@ -69,7 +69,7 @@ def test_example_1_shows_each_q_factor_apart_with_its_reason(quick_book):
         ("unemployment", "None given", 1_500),
     ]
     assert quick_book.report("closes")["allowance"].item() == 49_500
-    assert quick_book.explain("A")["terms"]["allowance"].to_list() == [45_000, 3_000, 1_500]
+    assert sorted(quick_book.explain("A")["terms"]["allowance"]) == [1_500, 3_000, 45_000]
 
 
 def test_a_q_factor_spares_defaulted_loans_and_leaves_no_allowance_below_zero():

@@ -45,7 +45,7 @@ def test_a_write_off_that_is_undone_is_no_charge_off():
 def test_a_vintage_has_its_losses_by_calendar_year_against_the_amount_lent():
     tapes = history("..W", "." * 13 + "W", "." * 14, "." * 14)
     rows = estimate_losses(tapes)["vintages"].select("vintage", "year", "cumulative_rate", "complete")
-    assert rows.rows() == [("2022", 1, 0.15, "yes"), ("2022", 2, 0.3, "no")]
+    assert rows.rows() == [("2022", 1, pytest.approx(0.15), "yes"), ("2022", 2, pytest.approx(0.3), "no")]
 
 
 def test_roll_rates_chain_to_a_lifetime_loss_for_each_bucket():

@@ -76,7 +76,7 @@ def test_a_regression_that_cannot_be_fitted_is_refused_with_its_cause(counts, se
 
 def test_us_mortgage_losses_rise_with_unemployment(shared, run, tmp_path):
     cycle = pl.read_csv(shared / "data" / "us-credit-cycle.csv").filter(
-        pl.col("write_offs") > 0, category="property"
+        pl.col("write_offs") > 0, category="real_estate"
     )
     cycle.select("date", default_rate=4 * pl.col("write_offs") / pl.col("loans")).write_csv(
         tmp_path / "rates.csv"

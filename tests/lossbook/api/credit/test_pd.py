@@ -4,6 +4,7 @@ import pytest
 
 from ledger.credit import numbering
 from lossbook import BadInput, estimate_pd
+from tests.cases import rules
 from tests.lenders.lender import month_end
 from tests.short_histories import history, texts
 
@@ -28,11 +29,11 @@ def test_tapes_files_lives_and_a_book_give_one_curve(tmp_path, quick_book):
     folder.mkdir()
     for (day,), rows in tapes.group_by("as_of"):
         rows.drop("as_of").write_csv(folder / f"loans {day}.csv")
-    quick_book.close(tapes, {"method": "cecl", "currency": "USD", "risk": {"pd": 0.1, "lgd": 0.5}})
+    quick_book.close(tapes, rules(tape={"missing": "repaid"}))
     listed = lives((0, 1, "repaid"), (0, 2, "default"), (0, 2, "open"), (0, 3, "default"), (1, 3, "open"))
     expected = estimate_pd(tapes)["curves"]
     for source in (folder, quick_book, listed, tapes.reverse()):
-        assert estimate_pd(source)["curves"].equals(expected)
+        assert estimate_pd(source, {"tape": {"date_in_name": "%Y-%m-%d"}})["curves"].equals(expected)
 
 
 def test_ids_that_share_a_hash_stay_apart(monkeypatch):
@@ -105,7 +106,7 @@ def test_a_change_of_the_grade_scale_is_refused_until_it_is_mapped():
         (history("..").drop("days_past_due", "status", "written_off"), {}, "could show a default"),
         (history("..", "..", loan_id="A"), {}, "loan A is listed twice"),
         (history("DD"), {}, "No loan .* is performing"),
-        ([], {}, "no tapes"),
+        ([], {}, "No tape"),
         (lives((3, 2, "open")), {}, "not after the entry age"),
         (lives((0, 2, "lost")), {}, "is not open, default or repaid"),
         (lives((0, 2, "open")), {"by_balance": True}, "no balance or principal"),
@@ -145,9 +146,11 @@ def test_the_curves_of_real_auto_loans_agree_with_lifelines(shared):
         ended = lifelines.KaplanMeierFitter().fit(exit, (loans["outcome"] != "open").to_numpy(), entry=entry)
         open_before = ended.survival_function_at_times(months - 1).to_numpy()
         for outcome in ("default", "repaid"):
-            hazard = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False)
-            hazard.fit(exit, (loans["outcome"] == outcome).to_numpy(), entry=entry)
-            steps = np.diff(hazard.cumulative_hazard_at_times(months).to_numpy(), prepend=0)
+            alone = lifelines.KaplanMeierFitter().fit(
+                exit, (loans["outcome"] == outcome).to_numpy(), entry=entry
+            )
+            after, before = (alone.survival_function_at_times(age).to_numpy() for age in (months, months - 1))
+            steps = 1 - after / before
             assert ours[f"cumulative_{outcome}"].to_numpy() == pytest.approx(
                 np.cumsum(open_before * steps), abs=1e-10
             )

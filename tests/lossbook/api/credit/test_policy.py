@@ -117,9 +117,8 @@ def test_the_demos_calm_year_does_not_foresee_its_downturn(run, tmp_path):
 
 
 def test_the_cmbs_history_has_all_its_defaults_in_the_first_half(shared, run, tmp_path):
-    tape, given = shared / "data" / "cmbs-2017-2026.csv", shared / "data" / "cmbs-2017-2026.toml"
-    mapping = given.read_text().partition("[tape.columns]")
-    (tmp_path / "policy.toml").write_text("".join(mapping[1:]))
+    tape = shared / "data" / "cmbs-2017-2026.csv"
+    run("init", tape, "--method", "ifrs9")
     day = pl.col("reportingPeriodEndDate")
     rows = pl.read_csv(tape, infer_schema=False)
     rows.filter(day > "2021-11", day.str.contains("-11-")).write_csv(tmp_path / "later.csv")
