@@ -36,6 +36,8 @@ def main(arguments: list[str] | None = None) -> int:
             if run[1] == policy or options.histories <= HISTORIES_IN_A_BOOK:
                 results[run] += compare(histories, *run, known_accrued=known_accrued)
     _print_shares(results)
+    if options.by_contract:
+        _print_shares(_by_contract(results), "contract")
     return 1 if _print_failures(results) else 0
 
 
@@ -49,18 +51,31 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--level", action="append", choices=LEVELS, help="default: each")
     parser.add_argument("--policy", action="append", choices=list(POLICIES), help="default: each")
     parser.add_argument("--no-accrued", action="store_true", help="no accrued_interest on the known tape")
+    parser.add_argument(
+        "--by-contract", action="store_true", help="also the shares for each kind of contract"
+    )
     parser.add_argument("--show", type=history, metavar="ID", help="print one history, such as H17")
     return parser
 
 
-def _print_shares(results: Results) -> None:
-    print(f"{'level':<10}{'policy':<13}" + "".join(f"{outcome:>18}" for outcome in Outcome))
-    for (level, policy), verdicts in results.items():
+def _by_contract(results: Results) -> Results:
+    """A history counts under each feature of its contract, for all policies together."""
+    groups = defaultdict(list)
+    for (level, _), verdicts in results.items():
+        for verdict in verdicts:
+            for feature in verdict.contract:
+                groups[level, feature].append(verdict)
+    return dict(sorted(groups.items(), key=lambda item: (LEVELS.index(item[0][0]), item[0][1])))
+
+
+def _print_shares(results: Results, heading: str = "policy") -> None:
+    print(f"{'level':<10}{heading:<20}" + "".join(f"{outcome:>18}" for outcome in Outcome))
+    for (level, group), verdicts in results.items():
         counts = Counter(verdict.outcome for verdict in verdicts)
         shares = (
             f"{counts[outcome]:>9,} {counts[outcome] / max(len(verdicts), 1):>8.2%}" for outcome in Outcome
         )
-        print(f"{level:<10}{policy:<13}{''.join(shares)}")
+        print(f"{level:<10}{group:<20}{''.join(shares)}")
 
 
 def _print_failures(results: Results) -> int:

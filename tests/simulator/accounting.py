@@ -4,13 +4,13 @@ Gross carrying amount = principal + accrued interest + value adjustment − defe
 Before an event the books `earn` up to its day. After it, they are told what it was.
 """
 
-import math
 from dataclasses import dataclass
 from datetime import date
 
 from scipy.optimize import brentq
 
 from tests.simulator.contract import Terms
+from tests.simulator.schedule import ahead
 from tests.simulator.servicing import Loan
 
 LGD = 0.4
@@ -23,7 +23,7 @@ class Cecl:
         terms = loan.terms
         self.revenue = self.modification = 0.0
         self.earned = loan.earned  # the contract interest that has been looked at
-        self.rate = terms.period_rate  # the effective rate a period
+        self.rate = loan.contract_rate  # the effective rate a period
         self.fee_share = 0.0 if terms.revolving else terms.fee / terms.principal  # of each cent committed
         self.daily_fee = terms.fee / (terms.maturity - terms.start).days if terms.revolving else 0.0
         self.value = self.opening_value(loan)
@@ -53,27 +53,28 @@ class Cecl:
             return self.value
         if loan.terms.revolving:
             return -self.daily_fee * max((loan.terms.maturity - loan.today).days, 0)
-        if self.rate == loan.terms.period_rate:
-            return 0.0
+        if self.rate == loan.contract_rate:
+            return loan.split_adjustment()
         payments = loan.schedule()
-        return payments.value(self.rate) - payments.value(loan.terms.period_rate) + self.waiting(loan)
+        fee = payments.value(self.rate) - payments.value(loan.contract_rate)
+        return fee + loan.split_adjustment() + self.waiting(loan)
 
     def waiting(self, loan: Loan) -> float:
         """Overdue interest is expected with the next payment."""
-        payments = loan.schedule()
-        if loan.ended or loan.terms.revolving or loan.record.credit_impaired or not payments.payments:
+        terms = loan.terms
+        if not loan.bills or terms.revolving or loan.record.credit_impaired or not loan.schedule().payments:
             return 0.0
-        rates = (self.rate, loan.terms.period_rate)
-        effective, contract = ((1 + rate) ** -payments.wait for rate in rates)
-        return loan.overdue_interest * (effective - contract)
+        skipped = [0.0] * max(terms.first - loan.period - 1, 0)
+        overdue = ahead(terms, loan.position, [*skipped, loan.overdue_interest])
+        return overdue.value(self.rate) - overdue.value(loan.contract_rate)
 
     def solve_rate(self, loan: Loan) -> None:
         """Find the effective rate at which the formula gives the value adjustment as it stands."""
         if loan.record.credit_impaired:
             return
-        self.rate = contract = loan.terms.period_rate
+        self.rate = contract = loan.contract_rate
         payments = loan.schedule()
-        value = self.value * self.kept - self.on_arrears
+        value = self.value * self.kept - self.on_arrears - loan.split_adjustment()
         if payments.payments and abs(value) > 1e-4 and not loan.terms.revolving:
             self.rate = payments.rate_for(payments.value(contract) + value, guess=contract)
 
@@ -199,16 +200,11 @@ class Stage3Month:
     modified: bool = False
 
     def grow(self, day: date, rate: float) -> None:
-        growth = _index(self.grid.position(day), rate) / _index(self.grid.position(self.day), rate) - 1
+        growth = self.grid.growth(self.day, day, rate) - 1
         self.net_growth += (self.growing - self.allowance) * growth
         self.growing *= 1 + growth
         self.allowance *= 1 + growth
         self.day = day
-
-
-def _index(position: float, rate: float) -> float:
-    part, whole = math.modf(position)
-    return (1 + rate) ** whole * (1 + rate * part)
 
 
 class Ifrs9(Cecl):
@@ -279,20 +275,22 @@ class Ifrs9(Cecl):
         return max(gross - (1 - LGD) * loan.owed, 0.0)
 
     def _measure_modification(self, loan: Loan) -> None:
-        payments, contract = loan.schedule(), loan.terms.period_rate
+        payments, contract = loan.schedule(), loan.contract_rate
         if loan.terms.capitalising:
             at_par = payments.value(contract)
         else:
-            at_par = loan.not_yet_due * (1 + contract) ** (loan.position - loan.last_billed)
-        value = payments.value(self.rate) - at_par + self.on_arrears
+            at_par = loan.not_yet_due
+            for period in range(loan.last_billed, loan.period + 1):
+                at_par *= (1 + contract * loan.terms.weight(period + 1)) ** min(loan.position - period, 1)
+        value = payments.value(self.rate) - at_par + self.on_arrears + loan.split_adjustment()
         self.modification += value - self.value
         self.value = value
         self.solve_rate(loan)
 
 
 def _recovery_value(loan: Loan, rate: float) -> float:
-    recovered_at = max(loan.terms.position(loan.record.recovery_date), loan.position)
-    return (1 - LGD) * loan.balance * _index(loan.position, rate) / _index(recovered_at, rate)
+    recovered_on = max(loan.record.recovery_date, loan.today)
+    return (1 - LGD) * loan.balance / loan.terms.growth(loan.today, recovered_on, rate)
 
 
 POLICIES = {"ifrs9": Ifrs9, "cecl": Cecl, "non_accrual": NonAccrual}

@@ -11,12 +11,16 @@ import polars as pl
 
 from lossbook import Book
 from tests.simulator.accounting import LGD
-from tests.simulator.contract import Terms, month_end
-from tests.simulator.history import Figures, History
+from tests.simulator.contract import Terms
+from tests.simulator.currencies import BOOK_CURRENCY, rates_file
+from tests.simulator.days import month_end
+from tests.simulator.history import History
+from tests.simulator.products import features
 from tests.simulator.sampling import LAST_CLOSE, OPENED
 from tests.simulator.servicing import Loan
 from tests.simulator.tapes import tape, transaction_file
 from tests.simulator.tolerance import tolerance
+from tests.simulator.translation import Booked, true_books
 
 SETTINGS = {
     "ifrs9": {"method": "ifrs9"},
@@ -45,15 +49,15 @@ class Outcome(StrEnum):
 class Books:
     """What Lossbook made of the tapes."""
 
-    movements: dict[tuple[str, date], Figures]  # by loan id and close
+    movements: dict[tuple[str, date], Booked]  # by loan id and close
     warnings: dict[str, list[dict]]  # by loan id
 
-    def figures(self, history: History) -> list[Figures]:
+    def figures(self, history: History) -> list[Booked]:
         """The running figures at each of the history's closes, summed over its ids."""
-        running, found = Figures(), []
+        running, found = Booked(), []
         for close in history.closes:
-            moved = [self.movements.get((loan_id, close.day), Figures()) for loan_id in history.ids]
-            running = Figures(*map(sum, zip(running, *moved, strict=True)))
+            moved = [self.movements.get((loan_id, close.day), Booked()) for loan_id in history.ids]
+            running = Booked(*map(sum, zip(running, *moved, strict=True)))
             found.append(running)
         return found
 
@@ -66,13 +70,14 @@ class Verdict:
     """With anything but a right history, the rest describes the first close that is out of tolerance."""
 
     name: str
+    contract: tuple[str, ...]  # its features
     outcome: Outcome
     day: date | None = None
     kinds: tuple[str, ...] = ()  # of the events in that month
     difference: str = ""
 
     def __str__(self) -> str:
-        return f"{self.name} at {self.day}: {self.difference}"
+        return f"{self.name} ({', '.join(self.contract)}) at {self.day}: {self.difference}"
 
 
 def close_books(histories: list[History], level: str, policy: str, *, known_accrued: bool = True) -> Books:
@@ -81,8 +86,11 @@ def close_books(histories: list[History], level: str, policy: str, *, known_accr
     histories = [plain, *histories]
     rows = tape([row for history in histories for row in history.rows], level, known_accrued=known_accrued)
     risk = {"pd": 0.02, "lgd": LGD, "ccf": 0.5, "paydown": 0.3}
-    settings = SETTINGS[policy] | {"currency": "USD", "opened": OPENED, "risk": risk}
+    settings = SETTINGS[policy] | {"currency": BOOK_CURRENCY, "opened": OPENED, "risk": risk}
     with TemporaryDirectory() as folder:
+        rates = Path(folder) / "rates.csv"
+        rates.write_text(rates_file())
+        settings["exchange_rates"] = str(rates)
         book = Book(str(Path(folder) / "books.db"))
         if level == "known":
             posted = [transaction for history in histories for transaction in history.transactions]
@@ -93,11 +101,14 @@ def close_books(histories: list[History], level: str, policy: str, *, known_accr
 
 
 def judge(history: History, books: Books, level: str, policy: str) -> Verdict:
-    for close, found in zip(history.closes, books.figures(history), strict=True):
+    contract = features(history.first_terms)
+    for close, truth, found in zip(
+        history.closes, true_books(history, policy), books.figures(history), strict=True
+    ):
         allowed = tolerance(history, level, close.day)
         wrong = [
             f"{name} {booked / 100:,.2f} for {true / 100:,.2f}"
-            for name, true, booked in zip(Figures._fields, close.truth[policy], found, strict=True)
+            for name, true, booked in zip(Booked._fields, truth, found, strict=True)
             if abs(booked - true) > allowed
         ]
         if wrong:
@@ -107,12 +118,13 @@ def judge(history: History, books: Books, level: str, policy: str) -> Verdict:
             kinds = {event.kind.value for event in history.events if month_end(event.day) == close.day}
             return Verdict(
                 history.name,
+                contract,
                 Outcome.WARNED_OF if warned else Outcome.SILENTLY_WRONG,
                 close.day,
                 tuple(sorted(kinds)),
                 f"{', '.join(wrong)} (tolerance {allowed / 100:,.2f})",
             )
-    return Verdict(history.name, Outcome.RIGHT)
+    return Verdict(history.name, contract, Outcome.RIGHT)
 
 
 def compare(
@@ -122,14 +134,18 @@ def compare(
     return [judge(history, books, level, policy) for history in histories]
 
 
-def _movements(journal: pl.DataFrame) -> dict[tuple[str, date], Figures]:
+def _movements(journal: pl.DataFrame) -> dict[tuple[str, date], Booked]:
     debit, credit = (pl.col(side).cast(pl.Float64).fill_null(0) for side in ("debit", "credit"))
     amount = ((debit - credit) * 100).round()
+    retranslated = pl.col("account").is_in(ACCOUNTS["gross"][0]) & (pl.col("movement") == "exchange")
     totals = journal.group_by("loan_id", pl.col("date").dt.month_end()).agg(
-        (amount.filter(pl.col("account").is_in(accounts)).sum() * sign).alias(figure)
-        for figure, (accounts, sign) in ACCOUNTS.items()
+        *(
+            (amount.filter(pl.col("account").is_in(accounts)).sum() * sign).alias(figure)
+            for figure, (accounts, sign) in ACCOUNTS.items()
+        ),
+        exchange=amount.filter(retranslated).sum(),
     )
-    return {(loan_id, day): Figures(*figures) for loan_id, day, *figures in totals.iter_rows()}
+    return {(loan_id, day): Booked(*figures) for loan_id, day, *figures in totals.iter_rows()}
 
 
 def _warnings(book: Book) -> dict[str, list[dict]]:

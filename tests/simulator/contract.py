@@ -1,9 +1,14 @@
-"""Payment dates, scheduled payments and their present value, as in docs/methods/valuation.md."""
+"""A contract's payment dates, interest and principal, as in docs/methods/contracts.md."""
 
 import math
-from calendar import monthrange
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from functools import cached_property
+
+from tests.simulator.days import DAY_COUNTS, add_months, month_end
+
+FREQUENCIES_IN_DAYS = {1: "daily", 7: "weekly", 14: "fortnightly"}
+FREQUENCIES_IN_MONTHS = {1: "monthly", 3: "quarterly", 6: "semiannual", 12: "annual"}
 
 
 def cents(amount: float) -> int:
@@ -11,20 +16,12 @@ def cents(amount: float) -> int:
     return int(math.copysign(math.floor(abs(amount) + 0.5), amount))
 
 
-def add_months(day: date, months: int) -> date:
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    if day.day <= 28:
-        return date(year, month + 1, day.day)
-    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
-
-
-def month_end(day: date) -> date:
-    return day.replace(day=monthrange(day.year, day.month)[1])
-
-
 @dataclass(frozen=True)
 class Terms:
-    """A contract. Its grid is the start date plus whole periods, numbered from 0 at the start."""
+    """A contract. Its grid is the start date plus whole periods, numbered from 0 at the start.
+
+    A rate "a period" is for a standard period. A real one earns that times its `weight`.
+    """
 
     principal: int  # the amount lent, with any commitment
     rate: float  # nominal, a year
@@ -34,12 +31,34 @@ class Terms:
     months: int = 1  # in a period
     fee: int = 0
     floating: bool = False
-    first: int = 1  # the period at whose end payments begin; a moratorium moves it
+    first: int = 1  # the period at whose end payments begin: 0 in advance, and later after a moratorium
     capitalising: bool = False  # interest before the first payment is added to the balance
+    days: int = 0  # in a period, in place of months
+    at_maturity: bool = False  # the one period is the whole term
+    day_count: str | None = None
+    flat_split: str | None = None  # the rate is flat, and this is how each payment is split
+    interest_only: int = 0  # the last period at whose end no principal is due
+    month_ends: bool = False  # it pays on each month's last day
+    odd_days: int = 0  # by which the last period is longer, or if negative shorter
+    our_share: float = 1.0
+    currency: str = "USD"
+    also_stated: frozenset[str] = frozenset()  # columns that the tape fills though it need not
 
     @property
+    def frequency(self) -> str:
+        if self.at_maturity:
+            return "at_maturity"
+        return FREQUENCIES_IN_DAYS[self.days] if self.days else FREQUENCIES_IN_MONTHS[self.months]
+
+    @cached_property
+    def period_years(self) -> float:
+        if not self.days:
+            return self.months / 12
+        return self.days / (365 if self.days == 1 or self.at_maturity else 364)
+
+    @cached_property
     def period_rate(self) -> float:
-        return self.rate * self.months / 12
+        return self.rate * self.period_years
 
     @property
     def revolving(self) -> bool:
@@ -49,64 +68,81 @@ class Terms:
     def maturity(self) -> date:
         return self.date_of(self.last)
 
+    def periods_in(self, months: int) -> int:
+        return round(months / 12 / self.period_years)
+
     def date_of(self, period: int) -> date:
-        return add_months(self.start, period * self.months)
+        regular = self._regular_date(period)
+        return regular + timedelta(self.odd_days) if period == self.last else regular
 
     def position(self, day: date) -> float:
         """Whole periods on the grid, plus the share of the next period's days."""
-        period = ((day.year - self.start.year) * 12 + day.month - self.start.month) // self.months
-        if self.date_of(period) > day:
+        period = math.floor((day - self.start).days / 365.25 / self.period_years)
+        while self.date_of(period) > day:
             period -= 1
+        while self.date_of(period + 1) <= day:
+            period += 1
         begins, ends = self.date_of(period), self.date_of(period + 1)
         return period + (day - begins).days / (ends - begins).days
 
-    def principal_due(self, balance: float, payments_left: int) -> float:
-        """The principal in the next payment."""
-        if payments_left <= 1:
+    def weight(self, period: int) -> float:
+        """The interest of a period, as a multiple of a standard period's."""
+        if self.day_count:
+            return self._counted(self.date_of(period - 1), self.date_of(period))
+        if not self.odd_days or period not in (self.last, self.last + 1):
+            return 1.0
+        # The odd days are a share of the regular period in which they lie.
+        lies_in = self.last + (self.odd_days > 0)
+        odd = self.odd_days / (self._regular_date(lies_in) - self._regular_date(lies_in - 1)).days
+        return 1 + odd if period == self.last else 1 - odd
+
+    @cached_property
+    def weights(self) -> list[float]:
+        """Those of periods 1 to the last."""
+        return [self.weight(period) for period in range(1, self.last + 1)]
+
+    def weight_until(self, period: int, day: date) -> float:
+        """The part of a period's weight that has accrued by `day`."""
+        begins = self.date_of(period - 1)
+        if self.day_count:
+            return self._counted(begins, day)
+        return self.weight(period) * (day - begins).days / (self.date_of(period) - begins).days
+
+    def growth(self, since: date, until: date, rate: float) -> float:
+        """What 1 grows to at `rate` a period, with simple interest between payment dates."""
+        first, last = (math.floor(self.position(day)) + 1 for day in (since, until))
+        whole = math.prod(1 + rate * self.weight(period) for period in range(first, last))
+        return (
+            whole * (1 + rate * self.weight_until(last, until)) / (1 + rate * self.weight_until(first, since))
+        )
+
+    def principal_due(self, balance: float, period: int) -> float:
+        """The principal in the payment at the end of `period`."""
+        if period >= self.last:
             return balance
-        if self.repayment not in ("annuity", "linear"):
+        if self.repayment not in ("annuity", "linear") or 0 < period <= self.interest_only:
             return 0.0
-        rate = self.period_rate
-        if self.repayment == "linear" or rate == 0:
-            return balance / payments_left
-        return balance * rate / ((1 + rate) ** payments_left - 1)
+        if self.repayment == "linear":
+            return balance / (self.last - period + 1)
+        # What is left must be worth the later payments, each of which equals this one with its interest.
+        later = self._annuities[period]
+        rate = self.period_rate * self.weights[period - 1] if period else 0.0
+        return balance * (1 - rate * later) / (1 + later)
 
+    @cached_property
+    def _annuities(self) -> list[float]:
+        """At the end of each period, the value of 1 at each later payment. Odd days move no principal."""
+        regular = self._counted(*map(self._regular_date, (self.last - 1, self.last))) if self.day_count else 1
+        values = [0.0]
+        for weight in (regular, *reversed(self.weights[:-1])):
+            values.append((1 + values[-1]) / (1 + self.period_rate * weight))
+        return values[::-1]
 
-@dataclass(frozen=True)
-class Schedule:
-    """Payments one period apart, the first of them `wait` periods from now."""
+    def _counted(self, begins: date, ends: date) -> float:
+        return DAY_COUNTS[self.day_count](begins, ends) / self.period_years
 
-    wait: float
-    payments: list[float]
-
-    def value(self, rate: float) -> float:
-        total, discount = 0.0, 1 / (1 + rate)
-        for payment in reversed(self.payments):
-            total = total * discount + payment
-        return total * discount**self.wait
-
-    def rate_for(self, value: float, guess: float) -> float:
-        """The rate a period at which the payments are worth `value`, by Newton's method on logarithms."""
-        force, step = math.log1p(guess), 1e-6
-        for _ in range(50):
-            found = self.value(math.expm1(force))
-            if abs(found - value) < 1e-5:
-                return math.expm1(force)
-            slope = math.log(self.value(math.expm1(force + step)) / found) / step
-            force -= math.log(found / value) / slope
-        raise ArithmeticError(f"No rate makes {self} worth {value}.")
-
-
-def schedule(terms: Terms, balance: float, position: float, last_billed: int) -> Schedule:
-    """The payments still to fall due on `balance`, whose interest was last billed at period `last_billed`."""
-    rate = terms.period_rate
-    first = max(terms.first, math.floor(position) + 1)
-    periods = first - last_billed
-    if terms.capitalising:
-        balance, periods = balance * (1 + rate) ** (periods - 1), 1
-    payments = []
-    for left in range(terms.last - first + 1 if balance else 0, 0, -1):
-        principal = terms.principal_due(balance, left)
-        payments.append(principal + balance * rate * periods)
-        balance, periods = balance - principal, 1
-    return Schedule(first - position, payments)
+    def _regular_date(self, period: int) -> date:
+        if self.days:
+            return self.start + timedelta(period * self.days)
+        day = add_months(self.start, period * self.months)
+        return month_end(day) if self.month_ends else day

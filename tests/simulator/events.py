@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from tests.simulator.contract import Terms, cents
+from tests.simulator.flat import open_loan
 from tests.simulator.history import History, Kind
 from tests.simulator.servicing import Loan, Record
 from tests.simulator.tapes import tape_row
@@ -13,7 +14,7 @@ def buy(
     name: str, terms: Terms, day: date, price: float, *, missed: int = 0, recovery_date: date | None = None
 ) -> History:
     """Buy a loan for `price` a cent of principal. With `missed` payments, it is credit-impaired."""
-    loan = Loan(name, terms)
+    loan = open_loan(name, terms)
     last_paid = int(terms.position(day)) - missed
     while loan.today < day:
         if loan.pass_day() and loan.period <= last_paid:
@@ -96,7 +97,7 @@ def modify(
         history.note(Kind.ARREARS_CAPITALISED, loan.arrears)
         loan.reschedule_arrears()
     if rate is not None:
-        history.note(Kind.RATE_MODIFIED, loan.owed, (rate - loan.terms.rate) * loan.terms.months / 12)
+        history.note(Kind.RATE_MODIFIED, loan.owed, (rate - loan.terms.rate) * loan.terms.period_years)
         loan.terms = replace(loan.terms, rate=rate)
     if extension:
         history.note(Kind.MATURITY_MODIFIED, loan.owed)
@@ -176,10 +177,8 @@ def refinance(history: History, rate: float, periods: int) -> None:
     loan.reschedule_arrears(unbilled=loan.take_accrual())
     history.export()
     _take_new_id(history, Record())
-    old = loan.terms
-    loan.begin(
-        Terms(loan.balance, rate, history.today, periods, old.repayment, old.months, floating=old.floating)
-    )
+    regular = replace(loan.terms, first=1, capitalising=False, interest_only=0, month_ends=False, odd_days=0)
+    loan.begin(replace(regular, principal=loan.balance, rate=rate, start=history.today, last=periods, fee=0))
     for books in history.books.values():
         books.modify(loan, forgiven=0)
 

@@ -7,7 +7,8 @@ from enum import StrEnum, auto
 from typing import NamedTuple
 
 from tests.simulator.accounting import POLICIES, Cecl
-from tests.simulator.contract import cents, month_end
+from tests.simulator.contract import cents
+from tests.simulator.days import month_end
 from tests.simulator.servicing import DAY, Loan
 from tests.simulator.tapes import Transaction, tape_row
 
@@ -59,11 +60,11 @@ class Event(NamedTuple):
     day: date
     kind: Kind
     amount: int
-    interest: float  # a period's interest on the amount: what not knowing the day can move
+    interest: float  # on the amount: what not knowing the day can move
 
 
 class Figures(NamedTuple):
-    """What is compared, from the start to a close. Revenue and a modification gain are positive."""
+    """The whole loan in its own currency, from the start to a close. Revenue and a gain are positive."""
 
     cash: float = 0.0
     revenue: float = 0.0
@@ -93,7 +94,7 @@ class History:
         """Take on a loan on the day that it is lent or bought."""
         self.name, self.loan, self.today = loan.id, loan, loan.today
         self.books = {policy: books(loan) for policy, books in POLICIES.items()}
-        self.ids = [loan.id]
+        self.ids, self.first_terms = [loan.id], loan.terms
         self.in_default = loan.record.credit_impaired  # as decided at the last close
         self.paying = not self.in_default
         self.next_close = self.terms_changed = month_end(self.today)  # new terms use up their month
@@ -113,6 +114,7 @@ class History:
             self.cash = -loan.record.purchase_price - cents(loan.accrued)
             self.note(Kind.PURCHASE, loan.balance)
         self.export()
+        self.opening = self._truth()
 
     def run_to(self, day: date) -> None:
         """Run to `day` and take its payment. A month's end is closed only when it is left, or by `finish`."""
@@ -133,8 +135,11 @@ class History:
             books.earn(self.loan)
 
     def note(self, kind: Kind, amount: float = 0, rate: float | None = None) -> None:
+        terms = self.loan.terms
         if rate is None:
-            rate = max(self.loan.terms.period_rate, *(books.rate for books in self.books.values()))
+            rate = max(self.loan.contract_rate, *(books.rate for books in self.books.values()))
+        if terms.days or terms.at_maturity:  # the day is unknown within a month, however long a period is
+            rate *= 1 / 12 / terms.period_years
         self.events.append(Event(self.today, kind, cents(amount), abs(amount * rate)))
 
     def export(self) -> None:
@@ -189,6 +194,12 @@ class History:
             self.note(Kind.MATURITY)
         self.export()
 
+    def _truth(self) -> dict[str, Figures]:
+        return {
+            policy: Figures(self.cash, books.revenue, books.modification, books.gross(self.loan))
+            for policy, books in self.books.items()
+        }
+
     def _close(self) -> None:
         loan = self.loan
         if not loan.ended:
@@ -196,12 +207,10 @@ class History:
             if in_default != self.in_default:
                 self.note(Kind.DEFAULT if in_default else Kind.CURE)
             self.in_default = in_default
-        truth = {}
-        for policy, books in self.books.items():
+        for books in self.books.values():
             books.close(loan, self.in_default)
-            truth[policy] = Figures(self.cash, books.revenue, books.modification, books.gross(loan))
         interest = max(loan.balance * loan.terms.period_rate, loan.largest_interest_bill)
-        self.closes.append(Close(self.today, truth, self.in_default, interest))
+        self.closes.append(Close(self.today, self._truth(), self.in_default, interest))
         for row in (*self.former_rows, tape_row(loan, self.in_default)):
             self.rows.append({"as_of": self.today, **row})
         self.next_close = month_end(self.today + DAY)

@@ -5,9 +5,11 @@ from datetime import date, timedelta
 from random import Random
 
 from tests.simulator import events, stories
-from tests.simulator.contract import Terms, add_months, cents, month_end
+from tests.simulator.contract import Terms, cents
+from tests.simulator.days import add_months, month_end
+from tests.simulator.flat import open_loan
 from tests.simulator.history import History
-from tests.simulator.servicing import Loan
+from tests.simulator.products import vary
 from tests.simulator.stories import Story, tell
 
 OPENED = date(2024, 1, 1)
@@ -17,7 +19,7 @@ LAST_CLOSE = date(2025, 2, 28)
 def simulate(number: int, seed: int) -> History:
     """A history depends on its number and the seed alone, so that it can be run again by itself."""
     random = Random(f"{seed}/{number}")
-    history = _new_history(f"H{number}", random)
+    history = _new_history(f"H{number}", random, Random(f"{seed}/{number}/product"))
     agenda = []
     day = history.today
     for order, story in enumerate(_choose_stories(history, random)):
@@ -45,7 +47,7 @@ def simulate(number: int, seed: int) -> History:
     return history.finish(LAST_CLOSE)
 
 
-def _new_history(name: str, random: Random) -> History:
+def _new_history(name: str, random: Random, product: Random) -> History:
     repayment = random.choices(("annuity", "linear", "bullet", "revolving"), (4, 2, 3, 1))[0]
     months = random.choices((1, 3), (4, 1))[0]
     principal = random.randint(2_000_00, 400_000_00)
@@ -57,17 +59,18 @@ def _new_history(name: str, random: Random) -> History:
         day, age = day + timedelta(31), random.randint(7, 15)
         start = add_months(day, -age) - timedelta(random.choice((0, random.randint(1, 27))))
         terms = Terms(principal, rate, start, periods + age // months + 1, repayment, months, 0, floating)
+        terms = vary(terms, product, age=age)
         if random.random() < 0.6:
             return events.buy(name, terms, day, random.uniform(0.93, 1.03))
         recovery = add_months(day, random.randint(14, 30))
-        missed = 2 if months == 3 else random.randint(4, 6)
+        missed = terms.periods_in(6 if months == 3 else random.randint(4, 6))
         return events.buy(name, terms, day, random.uniform(0.35, 0.55), missed=missed, recovery_date=recovery)
     fee = cents(principal * random.uniform(0.003, 0.03)) if random.random() < 0.6 else 0
     undrawn = 0
     if repayment == "revolving" or random.random() < 0.15:
         undrawn = principal if random.random() < 0.25 else cents(principal * random.uniform(0.1, 0.7))
     terms = Terms(principal, rate, day, periods, repayment, months, fee, floating)
-    return History(Loan(name, terms, undrawn))
+    return History(open_loan(name, vary(terms, product, undrawn=undrawn > 0), undrawn))
 
 
 def _choose_stories(history: History, random: Random) -> list[Story]:

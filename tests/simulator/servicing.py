@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-from tests.simulator.contract import Schedule, Terms, cents, schedule
+from tests.simulator.contract import Terms, cents
+from tests.simulator.schedule import Schedule, schedule
 
 DAY = timedelta(days=1)
 
@@ -57,6 +58,13 @@ class Loan:
         self.begin(self.terms)
         self.lend(self.terms.principal - self.undrawn)
         self.post("fee", self.terms.fee)
+        if self.terms.first == 0:
+            self._receive(0, self._principal_due())
+
+    @property
+    def contract_rate(self) -> float:
+        """The rate a period at which the payments are worth the amount lent."""
+        return self.terms.period_rate
 
     @property
     def overdue_interest(self) -> int:
@@ -97,6 +105,10 @@ class Loan:
     def schedule(self) -> Schedule:
         return schedule(self.terms, self.not_yet_due, self.position, self.last_billed)
 
+    def split_adjustment(self) -> float:
+        """The balance and its accrual are what the contract rate makes them, except at a flat rate."""
+        return 0.0
+
     def begin(self, terms: Terms) -> None:
         """Start a contract, and so a grid of payment dates, today."""
         self.terms, self.last_billed = terms, 0
@@ -105,7 +117,9 @@ class Loan:
     def pass_day(self) -> bool:
         """Accrue one day's interest, and say whether a period has ended."""
         self.today += DAY
-        interest = self.balance * self.terms.period_rate / self.period_days
+        weight = self.terms.weight_until(self.period + 1, self.today)
+        interest = self._standard_interest() * (weight - self.weight_accrued)
+        self.weight_accrued = weight
         self.accrual += interest
         self.earned += interest
         if self.today != self.period_ends:
@@ -210,13 +224,19 @@ class Loan:
         self.accrual = 0.0
 
     def _enter_period(self, period: int) -> None:
-        self.period = period
+        self.period, self.weight_accrued = period, 0.0
         self.period_ends = self.terms.date_of(period + 1)
         self.period_days = (self.period_ends - self.today).days
 
+    def _standard_interest(self) -> float:
+        return self.balance * self.terms.period_rate
+
+    def _principal_due(self) -> int:
+        return cents(self.terms.principal_due(self.not_yet_due, self.period))
+
     def _bill(self) -> None:
         interest = self.take_accrual()
-        principal = cents(self.terms.principal_due(self.not_yet_due, self.terms.last - self.period + 1))
+        principal = self._principal_due()
         self.largest_interest_bill = max(self.largest_interest_bill, interest)
         self.last_billed = self.period
         self.bills.append(Bill(self.today, self._after_paid_ahead(interest), principal))

@@ -3,9 +3,10 @@
 import polars as pl
 
 from tests.simulator.comparison import Books, judge
-from tests.simulator.history import Figures, History
+from tests.simulator.history import History
 from tests.simulator.tapes import tape, transaction_file
 from tests.simulator.tolerance import tolerance
+from tests.simulator.translation import Booked, true_books
 
 
 def show_history(history: History) -> None:
@@ -23,13 +24,15 @@ def show_history(history: History) -> None:
 def show_books(history: History, books: Books, level: str, policy: str) -> None:
     verdict = judge(history, books, level, policy)
     print(f"\n{level}, {policy}: {verdict.outcome}. Each figure is the truth, then the books less the truth.")
-    print(f"  {'close':<10}{'tolerance':>11}" + "".join(f"{name:>14}{'':>13}" for name in Figures._fields))
-    for close, found in zip(history.closes, books.figures(history), strict=True):
+    print(f"  {'close':<10}{'tolerance':>11}" + "".join(f"{name:>14}{'':>13}" for name in Booked._fields))
+    for close, truth, found in zip(
+        history.closes, true_books(history, policy), books.figures(history), strict=True
+    ):
         allowed = tolerance(history, level, close.day)
         cells = (
             f"{true / 100:>z14,.2f}{(booked - true) / 100:>+z12,.2f}"
             + ("*" if abs(booked - true) > allowed else " ")
-            for true, booked in zip(close.truth[policy], found, strict=True)
+            for true, booked in zip(truth, found, strict=True)
         )
         print(f"  {close.day}{allowed / 100:>11,.2f}{''.join(cells)}")
     for warning in books.warnings_of(history):

@@ -5,6 +5,7 @@ one history overlap, so each step first looks whether it can still happen.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from random import Random
 
 from tests.simulator import events
@@ -42,10 +43,16 @@ def _may_change(history: History) -> bool:
 
 def _may_lend(history: History) -> bool:
     loan = history.loan
-    return _may_change(history) and not (loan.bills or history.in_default) and loan.payments_left >= 2
+    barred = loan.bills or history.in_default or loan.terms.flat_split
+    return _may_change(history) and not barred and loan.payments_left >= 2
 
 
 def _may_modify(history: History) -> bool:
+    """A flat charge is fixed, so new terms for it take a new contract."""
+    return _may_refinance(history) and not history.loan.terms.flat_split
+
+
+def _may_refinance(history: History) -> bool:
     loan = history.loan
     barred = loan.terms.revolving or loan.record.credit_impaired or loan.in_moratorium
     return _may_change(history) and not barred and loan.not_yet_due > 0 and loan.payments_left >= 2
@@ -110,8 +117,9 @@ def payoff(history: History, random: Random) -> None:
 def interest_in_advance(history: History, random: Random) -> None:
     """The interest of the coming payment. More than that leaves no sign on a tape of balances."""
     loan = history.loan
-    if loan.balance and not (loan.bills or loan.paid_ahead or loan.in_moratorium):
-        events.pay_in_advance(history, cents(loan.balance * loan.terms.period_rate))
+    if loan.balance and not (loan.bills or loan.paid_ahead or loan.in_moratorium or loan.terms.flat_split):
+        weight = loan.terms.weight(loan.period + 1)
+        events.pay_in_advance(history, cents(loan.balance * loan.contract_rate * weight))
 
 
 def reset(history: History, random: Random) -> Waits:
@@ -149,7 +157,7 @@ def modification(history: History, random: Random) -> None:
     events.modify(
         history,
         rate=_other_rate(history, random, -500, 100) if new_rate else None,
-        extension=random.choice((3, 6, 12, 24)) // loan.terms.months if extend else 0,
+        extension=loan.terms.periods_in(random.choice((3, 6, 12, 24))) if extend else 0,
         forgiven=_part(loan.not_yet_due, random, 0.3) if random.random() < 0.25 else 0,
         capitalise_arrears=capitalise,
         forborne=bool(loan.bills) and random.random() < 0.7,
@@ -169,20 +177,23 @@ def moratorium(history: History, random: Random) -> None:
     loan, terms = history.loan, history.loan.terms
     if not _may_modify(history) or loan.bills or loan.paid_ahead:
         return
-    first = loan.period + 1 + (random.randint(2, 6) if terms.months == 1 else random.randint(1, 2))
-    while terms.date_of(first).day != terms.start.day:  # a date cut to a short month would move the grid
-        first += 1
+    first = (
+        loan.period + 1 + (random.randint(1, 2) if terms.frequency == "quarterly" else random.randint(2, 6))
+    )
+    while terms.month_ends and 31 not in (terms.start.day, replace(terms, odd_days=0).date_of(first).day):
+        first += 1  # or nothing on the tape would say that it pays on the 31st
     extend = first >= terms.last or random.random() < 0.5
     events.grant_moratorium(
         history,
         first,
         extension=first - loan.period - 1 if extend else 0,
-        capitalising=terms.months == 1 and random.random() < 0.55,
+        capitalising=terms.frequency != "quarterly" and random.random() < 0.55,
     )
 
 
 def part_write_off(history: History, random: Random) -> None:
-    if _may_change(history) and history.loan.bills and not history.loan.paid_ahead:
+    loan = history.loan
+    if _may_change(history) and loan.bills and not (loan.paid_ahead or loan.terms.flat_split):
         events.write_off(history, random.uniform(0.1, 0.6))
 
 
@@ -191,7 +202,7 @@ def write_off(history: History, random: Random) -> Waits:
         return
     if _may_undo(history) and random.random() < 0.3:
         history.save()
-        events.write_off(history, random.choice((1.0, 1.0, 0.4)))
+        events.write_off(history, 1.0 if history.loan.terms.flat_split else random.choice((1.0, 1.0, 0.4)))
         yield from _undo(history, random, Kind.WRITE_OFF_UNDONE)
         return
     events.write_off(history)
@@ -229,8 +240,8 @@ def renumbering(history: History, random: Random) -> None:
 
 def refinancing(history: History, random: Random) -> None:
     loan = history.loan
-    if _may_modify(history) and not (loan.undrawn or loan.paid_ahead):
-        periods = random.choice((12, 24, 48)) // loan.terms.months
+    if _may_refinance(history) and not (loan.undrawn or loan.paid_ahead):
+        periods = loan.terms.periods_in(random.choice((6, 12) if loan.terms.days else (12, 24, 48)))
         events.refinance(history, _other_rate(history, random, -300, 200), periods)
         history.paying = True
 

@@ -10,7 +10,6 @@ from tests.simulator.contract import cents
 from tests.simulator.servicing import Loan
 
 LEVELS = ("known", "stated", "inferred")
-FREQUENCIES = {1: "monthly", 3: "quarterly", 6: "semiannual", 12: "annual"}
 MONEY = pl.Decimal(18, 2)
 
 INFERRED = {
@@ -25,6 +24,13 @@ INFERRED = {
     "first_payment_date": pl.Date,
     "repayment": pl.String,
     "frequency": pl.String,
+    "number_of_payments": pl.Int64,
+    "day_count": pl.String,
+    "interest_method": pl.String,
+    "flat_split": pl.String,
+    "interest_only_until": pl.Date,
+    "our_share": pl.String,
+    "currency": pl.String,
     "fee": MONEY,
     "undrawn": MONEY,
     "capitalising": pl.Boolean,
@@ -61,6 +67,8 @@ class Transaction(NamedTuple):
 def tape_row(loan: Loan, in_default: bool) -> dict:
     """Every column but `as_of`, with money in cents."""
     terms = loan.terms
+    counted = "number_of_payments" in terms.also_stated
+    first_stated = terms.first != 1 or "first_payment_date" in terms.also_stated
     return {
         "loan_id": loan.id,
         "borrower_id": loan.id.partition("-")[0],
@@ -68,10 +76,17 @@ def tape_row(loan: Loan, in_default: bool) -> dict:
         "rate": f"{terms.rate:.2%}",
         "rate_type": "floating" if terms.floating else "fixed",
         "start_date": terms.start,
-        "maturity_date": terms.maturity,
-        "first_payment_date": terms.date_of(terms.first) if terms.first > 1 else None,
+        "maturity_date": None if counted else terms.maturity,
+        "first_payment_date": terms.date_of(terms.first) if first_stated else None,
         "repayment": terms.repayment,
-        "frequency": FREQUENCIES[terms.months],
+        "frequency": terms.frequency,
+        "number_of_payments": terms.last - terms.first + 1 if counted else None,
+        "day_count": terms.day_count,
+        "interest_method": "flat" if terms.flat_split else "declining",
+        "flat_split": terms.flat_split if "flat_split" in terms.also_stated else None,
+        "interest_only_until": terms.date_of(terms.interest_only) if terms.interest_only else None,
+        "our_share": f"{terms.our_share:.2%}",
+        "currency": terms.currency,
         "fee": terms.fee,
         "undrawn": loan.undrawn,
         "capitalising": terms.capitalising,

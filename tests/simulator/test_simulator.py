@@ -13,6 +13,7 @@ from tests.simulator.history import Figures, History, Kind
 from tests.simulator.sampling import simulate
 from tests.simulator.servicing import Loan
 from tests.simulator.tolerance import tolerance
+from tests.simulator.translation import Booked
 
 DECEMBER, JANUARY, FEBRUARY = date(2024, 12, 31), date(2025, 1, 31), date(2025, 2, 28)
 MARCH, APRIL, MAY, JUNE = date(2025, 3, 31), date(2025, 4, 30), date(2025, 5, 31), date(2025, 6, 30)
@@ -258,8 +259,8 @@ def test_the_tolerance_grows_only_with_what_a_tape_does_not_show():
 )
 def test_only_a_warning_in_time_excuses_a_difference(error, warned_on, level, outcome):
     movements = {
-        ("A", JANUARY): Figures(cash=-100_000_00, gross=100_000_00),
-        ("A", FEBRUARY): Figures(cash=1_000_00 + error, revenue=1_000_00),
+        ("A", JANUARY): Booked(cash=-100_000_00, gross=100_000_00),
+        ("A", FEBRUARY): Booked(cash=1_000_00 + error, revenue=1_000_00),
     }
     books = Books(movements, {"A": [{"date": warned_on, "code": "undone"}]} if warned_on else {})
     assert judge(lend().finish(FEBRUARY), books, level, "ifrs9").outcome is outcome

@@ -12,6 +12,7 @@ The day of an undoing, a cancellation, a recovery, an expiry or a renumbering mo
 
 from datetime import date
 
+from tests.simulator.currencies import BOOK_CURRENCY, dollars_for_one
 from tests.simulator.history import History, Kind
 
 ROUNDING = 3
@@ -34,11 +35,13 @@ DATED_ON_A_STATED_TAPE = DATED_ON_EVERY_TAPE | {
 def tolerance(history: History, level: str, day: date) -> float:
     """In cents, at the close of `day`."""
     closes = [close for close in history.closes if close.day <= day]
-    allowed = ROUNDING * len(closes)
+    terms = history.loan.terms
+    rate = max(dollars_for_one(terms.currency, close.day) for close in closes)
+    rounding = ROUNDING * len(closes) * (1 if terms.currency == BOOK_CURRENCY else 1 + rate)
     if level == "known":
-        return allowed
+        return rounding
     dated = DATED_ON_A_STATED_TAPE if level == "stated" else DATED_ON_EVERY_TAPE
-    allowed += sum(event.interest for event in history.events if event.day <= day and event.kind not in dated)
+    unseen = sum(event.interest for event in history.events if event.day <= day and event.kind not in dated)
     if level == "inferred":
-        allowed += max(close.payment_interest for close in closes)
-    return allowed
+        unseen += max(close.payment_interest for close in closes)
+    return rounding + unseen * terms.our_share * rate
