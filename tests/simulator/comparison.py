@@ -38,6 +38,9 @@ ACCOUNTS = {
     ),
 }
 
+# Interest that is caught up for closed periods, and a term of the contract that the tape leaves out.
+UNKNOWN_DESPITE_TRANSACTIONS = {"reinstated", "unknown_flat_split"}
+
 
 class Outcome(StrEnum):
     RIGHT = "right"
@@ -113,8 +116,7 @@ def judge(history: History, books: Books, level: str, policy: str) -> Verdict:
         ]
         if wrong:
             codes = {row["code"] for row in books.warnings_of(history) if row["date"] <= close.day}
-            # With transactions, only interest that is caught up for closed periods can be inexact.
-            warned = "reinstated" in codes if level == "known" else bool(codes)
+            warned = bool(codes & UNKNOWN_DESPITE_TRANSACTIONS if level == "known" else codes)
             kinds = {event.kind.value for event in history.events if month_end(event.day) == close.day}
             return Verdict(
                 history.name,

@@ -23,7 +23,7 @@ def test_the_sample_has_every_kind_of_event(histories):
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_with_transactions_the_books_match_within_rounding(histories, policy):
-    """The one warning that counts here is that of a loan reinstated after a close."""
+    """The only warnings that count here are of a reinstated loan and an unknown flat split."""
     assert failures(compare(histories, "known", policy)) == []
 
 

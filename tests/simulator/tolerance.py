@@ -1,9 +1,13 @@
 """How far each figure of the books may be from the truth at a close. It follows from the evidence alone.
 
 Known      rounding: 3 cents for each close so far, one each for principal, interest and value adjustment.
+           Half a cent for each transaction of a participation, whose share is paid in whole cents, and of
+           a flat-rate loan, whose instalments are rounded and made up only by the last. In a foreign
+           currency all that is translated, and the three balances are rounded again.
 Stated     also, for each event so far whose day the tape does not show, one payment period's interest on
            the event's amount, at the contract or the effective rate, whichever is higher. For a new rate,
-           it is the interest at the difference of the rates.
+           it is the interest at the difference of the rates. For a loan that pays by days or at
+           maturity it is a month's interest, since the day may be any between two closes.
 Inferred   the same, where the tape shows fewer days. Also the largest interest of one payment so far,
            since a tape of balances cannot tell whether that was paid early, late or in part.
 
@@ -37,7 +41,11 @@ def tolerance(history: History, level: str, day: date) -> float:
     closes = [close for close in history.closes if close.day <= day]
     terms = history.loan.terms
     rate = max(dollars_for_one(terms.currency, close.day) for close in closes)
-    rounding = ROUNDING * len(closes) * (1 if terms.currency == BOOK_CURRENCY else 1 + rate)
+    rounding = ROUNDING * len(closes)
+    if terms.flat_split or terms.our_share < 1:
+        rounding += sum(transaction.date <= day for transaction in history.transactions) / 2
+    if terms.currency != BOOK_CURRENCY:
+        rounding = rounding * rate + ROUNDING * len(closes)
     if level == "known":
         return rounding
     dated = DATED_ON_A_STATED_TAPE if level == "stated" else DATED_ON_EVERY_TAPE
