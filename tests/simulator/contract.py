@@ -144,5 +144,7 @@ class Terms:
     def _regular_date(self, period: int) -> date:
         if self.days:
             return self.start + timedelta(period * self.days)
+        if self.at_maturity:  # once it is overdue, a day's interest stays what it was
+            return self.start + period * (add_months(self.start, self.months) - self.start)
         day = add_months(self.start, period * self.months)
         return month_end(day) if self.month_ends else day
