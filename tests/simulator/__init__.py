@@ -10,6 +10,7 @@ It shares no code with the engine, and uses nothing of it but `lossbook.Book`.
     accounting   the true books of that loan under each policy
     history      the loan and its books through the monthly closes
     events       what can happen to a history
+    conditions   when it can happen
     stories      events in the order that they come in life
     products     random kinds of contract
     sampling     seeded random loans and their stories

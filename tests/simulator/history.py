@@ -140,7 +140,10 @@ class History:
             rate = max(self.loan.contract_rate, *(books.rate for books in self.books.values()))
         if terms.days or terms.at_maturity:  # the day is unknown within a month, however long a period is
             rate *= 1 / 12 / terms.period_years
-        self.events.append(Event(self.today, kind, cents(amount), abs(amount * rate)))
+        interest = abs(amount * rate)
+        if amount and kind in (Kind.WRITE_OFF, Kind.PARTIAL_WRITE_OFF, Kind.SALE):
+            interest += 31 * self.books["cecl"].daily_fee * amount / self.loan.owed
+        self.events.append(Event(self.today, kind, cents(amount), interest))
 
     def export(self) -> None:
         """Turn the loan's new postings into transactions and cash."""
@@ -209,7 +212,7 @@ class History:
             self.in_default = in_default
         for books in self.books.values():
             books.close(loan, self.in_default)
-        interest = max(loan.balance * loan.terms.period_rate, loan.largest_interest_bill)
+        interest = max(loan.coming_interest, loan.largest_interest_bill)
         self.closes.append(Close(self.today, self._truth(), self.in_default, interest))
         for row in (*self.former_rows, tape_row(loan, self.in_default)):
             self.rows.append({"as_of": self.today, **row})

@@ -87,6 +87,11 @@ class Loan:
         return self.balance + self.accrued
 
     @property
+    def coming_interest(self) -> float:
+        """That of the whole current period, on today's balance."""
+        return 0.0 if self.ended else self._standard_interest() * self.terms.weight(self.period + 1)
+
+    @property
     def days_past_due(self) -> int:
         return (self.today - self.bills[0].due).days + 1 if self.bills else 0
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 from random import Random
 
 from tests.simulator import events
+from tests.simulator.conditions import may_change, may_lend, may_modify, may_refinance, may_undo
 from tests.simulator.contract import cents
 from tests.simulator.history import History, Kind
 
@@ -35,31 +36,6 @@ def _part(amount: float, random: Random, most: float = 0.7) -> int:
 def _to_payment_date(history: History) -> int:
     loan = history.loan
     return max((loan.terms.date_of(max(loan.period + 1, loan.terms.first)) - history.today).days, 0)
-
-
-def _may_change(history: History) -> bool:
-    return not history.loan.ended and history.terms_changed != history.next_close
-
-
-def _may_lend(history: History) -> bool:
-    loan = history.loan
-    barred = loan.bills or history.in_default or loan.terms.flat_split
-    return _may_change(history) and not barred and loan.payments_left >= 2
-
-
-def _may_modify(history: History) -> bool:
-    """A flat charge is fixed, so new terms for it take a new contract."""
-    return _may_refinance(history) and not history.loan.terms.flat_split
-
-
-def _may_refinance(history: History) -> bool:
-    loan = history.loan
-    barred = loan.terms.revolving or loan.record.credit_impaired or loan.in_moratorium
-    return _may_change(history) and not barred and loan.not_yet_due > 0 and loan.payments_left >= 2
-
-
-def _may_undo(history: History) -> bool:
-    return history.loan.balance > 0 and not history.loan.in_moratorium
 
 
 def catch_up(history: History, random: Random) -> None:
@@ -118,37 +94,36 @@ def interest_in_advance(history: History, random: Random) -> None:
     """The interest of the coming payment. More than that leaves no sign on a tape of balances."""
     loan = history.loan
     if loan.balance and not (loan.bills or loan.paid_ahead or loan.in_moratorium or loan.terms.flat_split):
-        weight = loan.terms.weight(loan.period + 1)
-        events.pay_in_advance(history, cents(loan.balance * loan.contract_rate * weight))
+        events.pay_in_advance(history, cents(loan.coming_interest))
 
 
 def reset(history: History, random: Random) -> Waits:
     if random.random() < 0.4:
         yield _to_payment_date(history)
-    if _may_change(history) and history.loan.terms.floating and history.loan.payments_left >= 1:
+    if may_change(history) and history.loan.terms.floating and history.loan.payments_left >= 1:
         events.reset(history, _other_rate(history, random, -200, 300))
 
 
 def further_advance(history: History, random: Random) -> None:
-    if _may_lend(history) and not history.loan.undrawn and not history.loan.terms.revolving:
+    if may_lend(history) and not history.loan.undrawn and not history.loan.terms.revolving:
         events.advance(history, _part(history.loan.balance, random))
 
 
 def drawing(history: History, random: Random) -> None:
     undrawn = history.loan.undrawn
-    if _may_lend(history) and undrawn:
+    if may_lend(history) and undrawn:
         events.draw(history, random.choice((undrawn, _part(undrawn, random))))
 
 
 def expiry(history: History, random: Random) -> None:
-    if _may_change(history) and history.loan.undrawn and not history.loan.terms.revolving:
+    if may_change(history) and history.loan.undrawn and not history.loan.terms.revolving:
         events.expire(history)
 
 
 def modification(history: History, random: Random) -> None:
     """It moves the maturity or a fixed rate, or capitalises arrears, so that every tape shows something."""
     loan = history.loan
-    if not _may_modify(history):
+    if not may_modify(history):
         return
     capitalise = bool(loan.bills) and random.random() < 0.75
     new_rate = random.random() < 0.5
@@ -175,7 +150,7 @@ def forbearance(history: History, random: Random) -> Waits:
 
 def moratorium(history: History, random: Random) -> None:
     loan, terms = history.loan, history.loan.terms
-    if not _may_modify(history) or loan.bills or loan.paid_ahead:
+    if not may_modify(history) or loan.bills or loan.paid_ahead:
         return
     first = (
         loan.period + 1 + (random.randint(1, 2) if terms.frequency == "quarterly" else random.randint(2, 6))
@@ -193,14 +168,14 @@ def moratorium(history: History, random: Random) -> None:
 
 def part_write_off(history: History, random: Random) -> None:
     loan = history.loan
-    if _may_change(history) and loan.bills and not (loan.paid_ahead or loan.terms.flat_split):
+    if may_change(history) and loan.bills and not (loan.paid_ahead or loan.terms.flat_split):
         events.write_off(history, random.uniform(0.1, 0.6))
 
 
 def write_off(history: History, random: Random) -> Waits:
-    if not _may_change(history) or not history.loan.balance or history.loan.paid_ahead:
+    if not may_change(history) or not history.loan.balance or history.loan.paid_ahead:
         return
-    if _may_undo(history) and random.random() < 0.3:
+    if may_undo(history) and random.random() < 0.3:
         history.save()
         events.write_off(history, 1.0 if history.loan.terms.flat_split else random.choice((1.0, 1.0, 0.4)))
         yield from _undo(history, random, Kind.WRITE_OFF_UNDONE)
@@ -219,7 +194,7 @@ def write_off(history: History, random: Random) -> Waits:
 def sale(history: History, random: Random) -> Waits:
     if not history.loan.balance:
         return
-    mistaken = _may_undo(history) and random.random() < 0.35
+    mistaken = may_undo(history) and random.random() < 0.35
     if mistaken:
         history.save()
     price = random.uniform(0.3, 0.7) if history.in_default else random.uniform(0.92, 1.04)
@@ -234,13 +209,13 @@ def cancellation(history: History, random: Random) -> None:
 
 
 def renumbering(history: History, random: Random) -> None:
-    if _may_change(history):
+    if may_change(history):
         events.renumber(history)
 
 
 def refinancing(history: History, random: Random) -> None:
     loan = history.loan
-    if _may_refinance(history) and not (loan.undrawn or loan.paid_ahead):
+    if may_refinance(history) and not (loan.undrawn or loan.paid_ahead):
         periods = loan.terms.periods_in(random.choice((6, 12) if loan.terms.days else (12, 24, 48)))
         events.refinance(history, _other_rate(history, random, -300, 200), periods)
         history.paying = True
@@ -251,7 +226,7 @@ def returned_payment(history: History, random: Random) -> Waits:
         return
     history.paying = False
     yield _to_payment_date(history)
-    if _may_undo(history) and history.loan.days_past_due == 1:
+    if may_undo(history) and history.loan.days_past_due == 1:
         history.save()
         history.loan.pay(history.loan.arrears)
         history.export()
@@ -262,7 +237,7 @@ def returned_payment(history: History, random: Random) -> Waits:
 
 
 def returned_payoff(history: History, random: Random) -> Waits:
-    if _may_undo(history):
+    if may_undo(history):
         history.save()
         events.pay_off(history)
         yield from _undo(history, random, Kind.PAYOFF_UNDONE)

@@ -4,7 +4,10 @@ import pytest
 
 from tests.simulator.accounting import POLICIES
 from tests.simulator.comparison import Outcome, compare
+from tests.simulator.days import DAY_COUNTS
+from tests.simulator.flat import SPLITS
 from tests.simulator.history import Kind
+from tests.simulator.products import features
 from tests.simulator.sampling import simulate
 
 
@@ -19,6 +22,17 @@ def failures(verdicts):
 
 def test_the_sample_has_every_kind_of_event(histories):
     assert {event.kind for history in histories for event in history.events} == set(Kind)
+
+
+def test_the_sample_has_every_kind_of_contract(histories):
+    assert {name for history in histories for name in features(history.first_terms)} == {
+        *("plain", "daily", "weekly", "fortnightly", "at_maturity"),
+        *DAY_COUNTS,
+        *(f"flat_{split}" for split in SPLITS),
+        *("interest_only", "in_advance", "number_of_payments"),
+        *("month_ends", "long_last_period", "short_last_period"),
+        *("participation", "foreign_currency"),
+    }
 
 
 @pytest.mark.parametrize("policy", POLICIES)

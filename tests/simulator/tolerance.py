@@ -7,7 +7,8 @@ Known      rounding: 3 cents for each close so far, one each for principal, inte
 Stated     also, for each event so far whose day the tape does not show, one payment period's interest on
            the event's amount, at the contract or the effective rate, whichever is higher. For a new rate,
            it is the interest at the difference of the rates. For a loan that pays by days or at
-           maturity it is a month's interest, since the day may be any between two closes.
+           maturity it is a month's interest, since the day may be any between two closes. A write-off
+           or a sale also stops a facility's fee, which is earned by days, so it adds a month of that.
 Inferred   the same, where the tape shows fewer days. Also the largest interest of one payment so far,
            since a tape of balances cannot tell whether that was paid early, late or in part.
 
