@@ -62,7 +62,7 @@ class Cecl:
     def waiting(self, loan: Loan) -> float:
         """Overdue interest is expected with the next payment."""
         terms = loan.terms
-        if not loan.bills or terms.revolving or loan.record.credit_impaired or not loan.schedule().payments:
+        if not loan.bills or terms.revolving or loan.record.credit_impaired or not loan.schedule().steps:
             return 0.0
         skipped = [0.0] * max(terms.first - loan.period - 1, 0)
         overdue = ahead(terms, loan.position, [*skipped, loan.overdue_interest])
@@ -75,7 +75,7 @@ class Cecl:
         self.rate = contract = loan.contract_rate
         payments = loan.schedule()
         value = self.value * self.kept - self.on_arrears - loan.split_adjustment()
-        if payments.payments and abs(value) > 1e-4 and not loan.terms.revolving:
+        if payments.steps and abs(value) > 1e-4 and not loan.terms.revolving:
             self.rate = payments.rate_for(payments.value(contract) + value, guess=contract)
 
     def earn(self, loan: Loan) -> None:

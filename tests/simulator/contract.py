@@ -71,8 +71,16 @@ class Terms:
     def periods_in(self, months: int) -> int:
         return round(months / 12 / self.period_years)
 
+    def regular_date(self, period: int) -> date:
+        if self.days:
+            return self.start + timedelta(period * self.days)
+        if self.at_maturity:  # once it is overdue, a day's interest stays what it was
+            return self.start + period * (add_months(self.start, self.months) - self.start)
+        day = add_months(self.start, period * self.months)
+        return month_end(day) if self.month_ends else day
+
     def date_of(self, period: int) -> date:
-        regular = self._regular_date(period)
+        regular = self.regular_date(period)
         return regular + timedelta(self.odd_days) if period == self.last else regular
 
     def position(self, day: date) -> float:
@@ -87,13 +95,13 @@ class Terms:
 
     def weight(self, period: int) -> float:
         """The interest of a period, as a multiple of a standard period's."""
-        if self.day_count:
+        if self._counts_days:
             return self._counted(self.date_of(period - 1), self.date_of(period))
-        if not self.odd_days or period not in (self.last, self.last + 1):
+        if not self.odd_days or self.flat_split or period not in (self.last, self.last + 1):
             return 1.0
         # The odd days are a share of the regular period in which they lie.
         lies_in = self.last + (self.odd_days > 0)
-        odd = self.odd_days / (self._regular_date(lies_in) - self._regular_date(lies_in - 1)).days
+        odd = self.odd_days / (self.regular_date(lies_in) - self.regular_date(lies_in - 1)).days
         return 1 + odd if period == self.last else 1 - odd
 
     @cached_property
@@ -101,10 +109,20 @@ class Terms:
         """Those of periods 1 to the last."""
         return [self.weight(period) for period in range(1, self.last + 1)]
 
+    def regular_weight(self, period: int) -> float:
+        """The weight that a period would have with no odd days."""
+        if not self._counts_days:
+            return 1.0
+        return self._counted(self.regular_date(period - 1), self.regular_date(period))
+
+    @cached_property
+    def regular_weights(self) -> list[float]:
+        return [*self.weights[:-1], self.regular_weight(self.last)]
+
     def weight_until(self, period: int, day: date) -> float:
         """The part of a period's weight that has accrued by `day`."""
         begins = self.date_of(period - 1)
-        if self.day_count:
+        if self._counts_days:
             return self._counted(begins, day)
         return self.weight(period) * (day - begins).days / (self.date_of(period) - begins).days
 
@@ -132,19 +150,15 @@ class Terms:
     @cached_property
     def _annuities(self) -> list[float]:
         """At the end of each period, the value of 1 at each later payment. Odd days move no principal."""
-        regular = self._counted(*map(self._regular_date, (self.last - 1, self.last))) if self.day_count else 1
         values = [0.0]
-        for weight in (regular, *reversed(self.weights[:-1])):
+        for weight in reversed(self.regular_weights):
             values.append((1 + values[-1]) / (1 + self.period_rate * weight))
         return values[::-1]
 
+    @property
+    def _counts_days(self) -> bool:
+        """At a flat rate the day count sets only the charge, and all periods are equal."""
+        return bool(self.day_count) and not self.flat_split
+
     def _counted(self, begins: date, ends: date) -> float:
         return DAY_COUNTS[self.day_count](begins, ends) / self.period_years
-
-    def _regular_date(self, period: int) -> date:
-        if self.days:
-            return self.start + timedelta(period * self.days)
-        if self.at_maturity:  # once it is overdue, a day's interest stays what it was
-            return self.start + period * (add_months(self.start, self.months) - self.start)
-        day = add_months(self.start, period * self.months)
-        return month_end(day) if self.month_ends else day

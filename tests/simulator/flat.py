@@ -1,7 +1,5 @@
 """A flat-rate loan in the core system. Its whole charge is fixed on the day that it is lent."""
 
-import math
-
 from tests.simulator.contract import Terms, cents
 from tests.simulator.days import DAY_COUNTS
 from tests.simulator.schedule import Schedule, ahead
@@ -15,7 +13,7 @@ def open_loan(name: str, terms: Terms, undrawn: int = 0) -> Loan:
 
 
 class FlatLoan(Loan):
-    """Paying early or late changes none of the charge. After maturity it accrues like any other loan."""
+    """Paying early or late changes none of the charge. After maturity it accrues at the implied rate."""
 
     plan: list[Bill]  # every instalment, from the first
     implied_rate: float
@@ -33,15 +31,14 @@ class FlatLoan(Loan):
         super().begin(terms)
 
     def schedule(self) -> Schedule:
-        to_come = [] if self.ended else self.plan[self.period :]
-        return ahead(self.terms, self.position, [bill.interest + bill.principal for bill in to_come])
+        return ahead(self.terms, self.position, [] if self.ended else self._payments())
 
     def split_adjustment(self) -> float:
         """What a declining-balance loan with the same payments would owe, less what this one shows."""
         if self.ended or self.matured:
             return 0.0
-        payments, rate = self.schedule(), self.implied_rate
-        opening = Schedule(1.0, payments.payments, payments.weights).value(rate)
+        rate = self.implied_rate
+        opening = ahead(self.terms, self.period, self._payments()).value(rate)
         return opening * (1 + rate * self.weight_accrued) - self.not_yet_due - self.accrual
 
     def prepay(self, principal: int) -> None:
@@ -52,10 +49,11 @@ class FlatLoan(Loan):
             bill.principal -= paid
             principal -= paid
 
+    def _payments(self) -> list[float]:
+        return [bill.interest + bill.principal for bill in self.plan[self.period :]]
+
     def _standard_interest(self) -> float:
-        if self.matured:
-            return super()._standard_interest()
-        return self.plan[self.period].interest / self.terms.weights[self.period]
+        return self.balance * self.implied_rate if self.matured else self.plan[self.period].interest
 
     def _principal_due(self) -> int:
         return self.plan[self.period - 1].principal if self.period <= self.terms.last else 0
@@ -67,7 +65,7 @@ def instalments(terms: Terms) -> tuple[list[Bill], float]:
     if terms.day_count:
         years = DAY_COUNTS[terms.day_count](terms.start, terms.maturity)
     else:
-        years = math.fsum(terms.weights) * terms.period_years
+        years = count * terms.period_years
     charge = cents(terms.principal * terms.rate * years)
     level = cents((terms.principal + charge) / count)
     payments = [level] * (count - 1) + [terms.principal + charge - level * (count - 1)]
@@ -76,7 +74,7 @@ def instalments(terms: Terms) -> tuple[list[Bill], float]:
     for period, payment in enumerate(payments, start=1):
         by_split = {
             "straight_line": charge / count,
-            "effective": balance * rate * terms.weights[period - 1],
+            "effective": balance * rate,
             "rule_of_78": charge * (count - period + 1) / (count * (count + 1) / 2),
         }
         interest = cents(by_split[terms.flat_split]) if period < count else unbilled

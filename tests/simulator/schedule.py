@@ -2,23 +2,29 @@
 
 import math
 from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
 
 from tests.simulator.contract import Terms
 
 
+class Step(NamedTuple):
+    """A regular period or a part of one, and what is paid at its end. In a moratorium that is 0."""
+
+    payment: float
+    weight: float  # of the whole period
+    part: float = 1.0  # of its days
+
+
 @dataclass(frozen=True)
 class Schedule:
-    """A payment at the end of each period, 0 in a moratorium. `wait` of the first is still to run."""
-
-    wait: float
-    payments: list[float]
-    weights: list[float]
+    steps: list[Step]
 
     def value(self, rate: float) -> float:
         total = 0.0
-        for payment, weight in zip(reversed(self.payments), reversed(self.weights), strict=True):
-            total = (total + payment) / (1 + rate * weight)
-        return total * (1 + rate * self.weights[0]) ** (1 - self.wait) if self.payments else 0.0
+        for payment, weight, part in reversed(self.steps):
+            total = (total + payment) / (1 + rate * weight) ** part
+        return total
 
     def rate_for(self, value: float, guess: float) -> float:
         """The rate a period at which the payments are worth `value`, by Newton's method on logarithms."""
@@ -35,7 +41,27 @@ class Schedule:
 def ahead(terms: Terms, position: float, payments: list[float]) -> Schedule:
     """`payments` at the ends of the periods that follow `position`."""
     passed = math.floor(position)
-    return Schedule(passed + 1 - position, payments, terms.weights[passed : passed + len(payments)])
+    steps = list(map(Step, payments, terms.regular_weights[passed:]))
+    if not steps:
+        return Schedule([])
+    elapsed = position - passed
+    if terms.odd_days and not terms.flat_split and passed + len(steps) == terms.last:
+        if len(steps) == 1:
+            return Schedule(_odd_period(terms, payments[-1], elapsed))
+        steps[-1:] = _odd_period(terms, payments[-1], 0.0)
+    return Schedule([steps[0]._replace(part=1 - elapsed), *steps[1:]])
+
+
+def _odd_period(terms: Terms, payment: float, elapsed: float) -> list[Step]:
+    """What is left of an odd last period, as parts of the regular periods in which it lies."""
+    begins = terms.date_of(terms.last - 1)
+    today = begins + timedelta(round(elapsed * (terms.maturity - begins).days))
+    steps = []
+    for period in (terms.last, terms.last + 1):
+        opens, closes = terms.regular_date(period - 1), terms.regular_date(period)
+        days = max((min(closes, terms.maturity) - max(opens, today)).days, 0)
+        steps.append(Step(0.0, terms.regular_weight(period), days / (closes - opens).days))
+    return [steps[0], steps[1]._replace(payment=payment)]
 
 
 def schedule(terms: Terms, balance: float, position: float, last_billed: int) -> Schedule:
