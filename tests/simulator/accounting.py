@@ -276,7 +276,7 @@ class Ifrs9(Cecl):
 
     def _measure_modification(self, loan: Loan) -> None:
         payments, contract = loan.schedule(), loan.contract_rate
-        if loan.terms.capitalising:
+        if loan.terms.capitalising or not loan.in_moratorium:
             at_par = payments.value(contract)
         else:
             at_par = loan.not_yet_due

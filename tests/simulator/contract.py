@@ -1,7 +1,7 @@
 """A contract's payment dates, interest and principal, as in docs/methods/contracts.md."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -68,10 +68,15 @@ class Terms:
     def maturity(self) -> date:
         return self.date_of(self.last)
 
+    @cached_property
+    def regular(self) -> "Terms":
+        """The same contract with no odd days. Discounting runs on its periods."""
+        return replace(self, odd_days=0)
+
     def periods_in(self, months: int) -> int:
         return round(months / 12 / self.period_years)
 
-    def regular_date(self, period: int) -> date:
+    def _regular_date(self, period: int) -> date:
         if self.days:
             return self.start + timedelta(period * self.days)
         if self.at_maturity:  # once it is overdue, a day's interest stays what it was
@@ -80,7 +85,7 @@ class Terms:
         return month_end(day) if self.month_ends else day
 
     def date_of(self, period: int) -> date:
-        regular = self.regular_date(period)
+        regular = self._regular_date(period)
         return regular + timedelta(self.odd_days) if period == self.last else regular
 
     def position(self, day: date) -> float:
@@ -97,27 +102,17 @@ class Terms:
         """The interest of a period, as a multiple of a standard period's."""
         if self._counts_days:
             return self._counted(self.date_of(period - 1), self.date_of(period))
-        if not self.odd_days or self.flat_split or period not in (self.last, self.last + 1):
+        if not self.odd_days or period not in (self.last, self.last + 1):
             return 1.0
         # The odd days are a share of the regular period in which they lie.
         lies_in = self.last + (self.odd_days > 0)
-        odd = self.odd_days / (self.regular_date(lies_in) - self.regular_date(lies_in - 1)).days
+        odd = self.odd_days / (self._regular_date(lies_in) - self._regular_date(lies_in - 1)).days
         return 1 + odd if period == self.last else 1 - odd
 
     @cached_property
     def weights(self) -> list[float]:
         """Those of periods 1 to the last."""
         return [self.weight(period) for period in range(1, self.last + 1)]
-
-    def regular_weight(self, period: int) -> float:
-        """The weight that a period would have with no odd days."""
-        if not self._counts_days:
-            return 1.0
-        return self._counted(self.regular_date(period - 1), self.regular_date(period))
-
-    @cached_property
-    def regular_weights(self) -> list[float]:
-        return [*self.weights[:-1], self.regular_weight(self.last)]
 
     def weight_until(self, period: int, day: date) -> float:
         """The part of a period's weight that has accrued by `day`."""
@@ -127,7 +122,9 @@ class Terms:
         return self.weight(period) * (day - begins).days / (self.date_of(period) - begins).days
 
     def growth(self, since: date, until: date, rate: float) -> float:
-        """What 1 grows to at `rate` a period, with simple interest between payment dates."""
+        """What 1 grows to at `rate` a period, with simple interest within each regular period."""
+        if self.odd_days:
+            return self.regular.growth(since, until, rate)
         first, last = (math.floor(self.position(day)) + 1 for day in (since, until))
         whole = math.prod(1 + rate * self.weight(period) for period in range(first, last))
         return (
@@ -151,13 +148,13 @@ class Terms:
     def _annuities(self) -> list[float]:
         """At the end of each period, the value of 1 at each later payment. Odd days move no principal."""
         values = [0.0]
-        for weight in reversed(self.regular_weights):
+        for weight in reversed(self.regular.weights):
             values.append((1 + values[-1]) / (1 + self.period_rate * weight))
         return values[::-1]
 
     @property
     def _counts_days(self) -> bool:
-        """At a flat rate the day count sets only the charge, and all periods are equal."""
+        """At a flat rate the day count sets only the charge, and regular periods are equal."""
         return bool(self.day_count) and not self.flat_split
 
     def _counted(self, begins: date, ends: date) -> float:

@@ -39,7 +39,8 @@ class FlatLoan(Loan):
             return 0.0
         rate = self.implied_rate
         opening = ahead(self.terms, self.period, self._payments()).value(rate)
-        return opening * (1 + rate * self.weight_accrued) - self.not_yet_due - self.accrual
+        growth = 1 / ahead(self.terms, self.period, [1.0]).value(rate) - 1
+        return opening * (1 + growth * (self.position - self.period)) - self.not_yet_due - self.accrual
 
     def prepay(self, principal: int) -> None:
         """It pays the next principal due, and saves no interest."""
@@ -53,7 +54,9 @@ class FlatLoan(Loan):
         return [bill.interest + bill.principal for bill in self.plan[self.period :]]
 
     def _standard_interest(self) -> float:
-        return self.balance * self.implied_rate if self.matured else self.plan[self.period].interest
+        if self.matured:
+            return self.balance * self.implied_rate
+        return self.plan[self.period].interest / self.terms.weights[self.period]
 
     def _principal_due(self) -> int:
         return self.plan[self.period - 1].principal if self.period <= self.terms.last else 0

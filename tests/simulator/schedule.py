@@ -41,11 +41,11 @@ class Schedule:
 def ahead(terms: Terms, position: float, payments: list[float]) -> Schedule:
     """`payments` at the ends of the periods that follow `position`."""
     passed = math.floor(position)
-    steps = list(map(Step, payments, terms.regular_weights[passed:]))
+    steps = list(map(Step, payments, terms.regular.weights[passed:]))
     if not steps:
         return Schedule([])
     elapsed = position - passed
-    if terms.odd_days and not terms.flat_split and passed + len(steps) == terms.last:
+    if terms.odd_days and passed + len(steps) == terms.last:
         if len(steps) == 1:
             return Schedule(_odd_period(terms, payments[-1], elapsed))
         steps[-1:] = _odd_period(terms, payments[-1], 0.0)
@@ -58,9 +58,9 @@ def _odd_period(terms: Terms, payment: float, elapsed: float) -> list[Step]:
     today = begins + timedelta(round(elapsed * (terms.maturity - begins).days))
     steps = []
     for period in (terms.last, terms.last + 1):
-        opens, closes = terms.regular_date(period - 1), terms.regular_date(period)
+        opens, closes = terms.regular.date_of(period - 1), terms.regular.date_of(period)
         days = max((min(closes, terms.maturity) - max(opens, today)).days, 0)
-        steps.append(Step(0.0, terms.regular_weight(period), days / (closes - opens).days))
+        steps.append(Step(0.0, terms.regular.weight(period), days / (closes - opens).days))
     return [steps[0], steps[1]._replace(payment=payment)]
 
 

@@ -5,7 +5,6 @@ one history overlap, so each step first looks whether it can still happen.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from random import Random
 
 from tests.simulator import events
@@ -155,7 +154,7 @@ def moratorium(history: History, random: Random) -> None:
     first = (
         loan.period + 1 + (random.randint(1, 2) if terms.frequency == "quarterly" else random.randint(2, 6))
     )
-    while terms.month_ends and 31 not in (terms.start.day, replace(terms, odd_days=0).date_of(first).day):
+    while terms.month_ends and 31 not in (terms.start.day, terms.regular.date_of(first).day):
         first += 1  # or nothing on the tape would say that it pays on the 31st
     extend = first >= terms.last or random.random() < 0.5
     events.grant_moratorium(
