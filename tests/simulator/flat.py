@@ -72,12 +72,16 @@ def instalments(terms: Terms) -> tuple[list[Bill], float]:
     charge = cents(terms.principal * terms.rate * years)
     level = cents((terms.principal + charge) / count)
     payments = [level] * (count - 1) + [terms.principal + charge - level * (count - 1)]
-    rate = ahead(terms, 0, payments).rate_for(terms.principal, guess=terms.period_rate)
+    # The core system splits as if no period were odd, but the cash comes when it comes.
+    rate, splitting_rate = (
+        ahead(dated, 0, payments).rate_for(terms.principal, guess=terms.period_rate)
+        for dated in (terms, terms.regular)
+    )
     plan, balance, unbilled = [], terms.principal, charge
     for period, payment in enumerate(payments, start=1):
         by_split = {
             "straight_line": charge / count,
-            "effective": balance * rate,
+            "effective": balance * splitting_rate,
             "rule_of_78": charge * (count - period + 1) / (count * (count + 1) / 2),
         }
         interest = cents(by_split[terms.flat_split]) if period < count else unbilled
