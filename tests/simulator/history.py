@@ -76,6 +76,7 @@ class Close(NamedTuple):
     day: date
     truth: dict[str, Figures]  # by policy
     in_default: bool
+    late: bool
     payment_interest: float  # the interest in one payment
 
 
@@ -213,7 +214,7 @@ class History:
         for books in self.books.values():
             books.close(loan, self.in_default)
         interest = max(loan.coming_interest, loan.largest_interest_bill)
-        self.closes.append(Close(self.today, self._truth(), self.in_default, interest))
+        self.closes.append(Close(self.today, self._truth(), self.in_default, bool(loan.bills), interest))
         for row in (*self.former_rows, tape_row(loan, self.in_default)):
             self.rows.append({"as_of": self.today, **row})
         self.next_close = month_end(self.today + DAY)

@@ -183,3 +183,29 @@ def test_a_new_loan_with_no_fresh_rate_has_that_of_the_close():
 def test_only_shares_and_flat_instalments_add_rounding_for_each_transaction():
     whole, shared = (lend(days=7, our_share=share).finish(FEBRUARY) for share in (1.0, 0.5))
     assert [tolerance(history, "known", FEBRUARY) for history in (whole, shared)] == [6, 6 + 5 / 2]
+
+
+@pytest.mark.parametrize(("caught_up", "unseen"), [(True, 3 * 230_77), (False, 230_77)])
+def test_a_waiver_is_allowed_for_only_if_no_tape_shows_the_arrears(caught_up, unseen):
+    history = lend(days=7, paying=False)
+    history.run_to(date(2024, 2, 22))
+    events.waive(history)
+    history.paying = caught_up
+    history.finish(FEBRUARY)
+    assert tolerance(history, "inferred", FEBRUARY) - tolerance(history, "stated", FEBRUARY) == near(unseen)
+
+
+def test_a_flat_loan_s_day_count_sets_only_its_charge():
+    history = lend_flat("straight_line", last=2, day_count="ACT/365").finish(MARCH)
+    assert paid(history, "interest") == near([12_000 * 0.12 * 60 / 365 / 2] * 2)
+
+
+def test_an_overdue_flat_loan_earns_its_effective_rate_after_maturity():
+    history = lend_flat("straight_line", paying=False)
+    assert truth(history, date(2025, 2, 28), "cecl").revenue == near(1_440 + 214.57)
+
+
+def test_a_long_last_period_is_discounted_by_its_days():
+    history = lend(last=1, odd_days=3)
+    payment = 100_000_00 * (1 + 0.01 * (1 + 3 / 31))
+    assert history.loan.schedule().value(0.02) == near(payment / 1.02 ** (1 + 3 / 31))

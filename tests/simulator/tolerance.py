@@ -10,7 +10,8 @@ Stated     also, for each event so far whose day the tape does not show, one pay
            maturity it is a month's interest, since the day may be any between two closes. A write-off
            or a sale also stops a facility's fee, which is earned by days, so it adds a month of that.
 Inferred   the same, where the tape shows fewer days. Also the largest interest of one payment so far,
-           since a tape of balances cannot tell whether that was paid early, late or in part.
+           since a tape of balances cannot tell whether that was paid early, late or in part. With several
+           payments a month, it is instead any more that fell due and was waived between two closes.
 
 The day of an undoing, a cancellation, a recovery, an expiry or a renumbering moves no interest.
 """
@@ -18,6 +19,7 @@ The day of an undoing, a cancellation, a recovery, an expiry or a renumbering mo
 from datetime import date
 
 from tests.simulator.currencies import BOOK_CURRENCY, dollars_for_one
+from tests.simulator.days import add_months, month_end
 from tests.simulator.history import History, Kind
 
 ROUNDING = 3
@@ -52,5 +54,17 @@ def tolerance(history: History, level: str, day: date) -> float:
     dated = DATED_ON_A_STATED_TAPE if level == "stated" else DATED_ON_EVERY_TAPE
     unseen = sum(event.interest for event in history.events if event.day <= day and event.kind not in dated)
     if level == "inferred":
-        unseen += max(close.payment_interest for close in closes)
+        unseen += max(_waived_unseen(history, day), *(close.payment_interest for close in closes))
     return rounding + unseen * terms.our_share * rate
+
+
+def _waived_unseen(history: History, day: date) -> int:
+    """Interest waived in months that began and ended up to date, whose tapes are those of a prompt payer."""
+    late = {close.day for close in history.closes if close.late}
+    return sum(
+        event.amount
+        for event in history.events
+        if event.kind is Kind.INTEREST_WAIVED
+        and event.day <= day
+        and not late & {month_end(add_months(event.day, -1)), month_end(event.day)}
+    )
