@@ -9,7 +9,7 @@ from ledger.close.events import Events
 from ledger.close.payment_dates import Redated, redated
 from ledger.close.scheduled import Scheduled, in_arrears, scheduled
 from ledger.close.transactions import Transactions
-from ledger.core.columns import REVOLVING, TERM_FIELDS, is_set
+from ledger.core.columns import AT_FLAT_RATE, IN_ADVANCE, REVOLVING, TERM_FIELDS, is_set
 from ledger.format.transactions import Kind
 from ledger.measurement.contracts import current_interest, loans_of
 from ledger.measurement.frames import dates, differs, flags, ints, overlaid
@@ -75,7 +75,9 @@ def changes_of(
         new_terms, advanced, dated, on, reported, kept, overdue, np.zeros_like(kept), dated, moved, terms
     )
     if dated.any():
-        changes, due = _split(loans, changes, due, events, span, late, policies)
+        days_late = ints(tape, "days_past_due")
+        late_since = (days_late > 0) & (days_late < (until - on).astype(np.int64))
+        changes, due = _split(loans, changes, due, events, span, (late, late_since), policies)
     return changes, replace(due, interest_due=due.interest_due + moved.interest_due)
 
 
@@ -94,12 +96,17 @@ def _less_prepayments(
         & (opening > 0)
         & (ints(loans, "overdue_principal") == 0)
         & (transactions.total(Kind.PRINCIPAL) > 0)
+        & ~flags(loans, AT_FLAT_RATE)
     )
     if not chosen.any():
         return due
     contracts = loans_of(loans.filter(chosen), since[chosen], policy)
     first_due[chosen] = contracts.grid.date_at(contracts.period_end)
-    early = transactions.where(transactions.date < first_due[transactions.place]).total(Kind.PRINCIPAL)
+    # A payment in advance is no prepayment, and is in the opening balance already.
+    later = transactions.after(
+        np.where(flags(loans, IN_ADVANCE), dates(loans, "start_date"), since - np.timedelta64(1, "D"))
+    )
+    early = later.where(later.date < first_due[later.place]).total(Kind.PRINCIPAL)
     return replace(due, not_due=to_minor(due.not_due * (1 - ratio(np.maximum(early, 0), opening))))
 
 
@@ -128,9 +135,11 @@ def _split(
     due: Scheduled,
     events: Events,
     span: tuple[Dates, Dates],
-    late: Bools,
+    arrears: tuple[Bools, Bools],
     policies: Policies,
 ) -> tuple[Changes, Scheduled]:
+    """`arrears` has the loans that are late, and of those, the ones that fell behind after the change."""
+    late, late_since = arrears
     (since, until), dated, on, policy = span, changes.dated, changes.on, policies.period.policy
     balance, added = _balance_on_the_day(changes, events, until, late, policies)
     kept, moved = balance - added + events.forgiven, changes.redated
@@ -147,7 +156,11 @@ def _split(
         )
         owed, still_behind = (
             kept,
-            late | events.lost | events.sold | ~events.modified | (catching_up & (added == 0)),
+            (late & ~late_since)
+            | events.lost
+            | events.sold
+            | ~events.modified
+            | (catching_up & (added == 0)),
         )
     overdue = np.clip(owed - not_due, 0, balance) * still_behind
 

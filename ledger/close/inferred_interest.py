@@ -196,8 +196,10 @@ class _Inference:
             & (ints(before, "booked_stage") != Stage.DEFAULTED)
         )
         # In arrears, a rise that is as much as the accrued interest may as well have been lent.
-        doubtful = self._capitalised_early * (seen.late & ~flags(seen.tape, is_set("capitalising")))
-        return np.where(earning & (np.abs(excess) > allowed), excess, doubtful) * stated
+        doubtful: Ints = self._capitalised_early * (seen.late & ~flags(seen.tape, is_set("capitalising")))
+        unexplained: Bools = stated & earning & (np.abs(excess) > allowed)
+        off_terms: Ints = np.where(unexplained, excess, doubtful * stated)
+        return off_terms
 
     @property
     def lent_while_unpaid(self) -> Ints:

@@ -18,7 +18,7 @@ from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
 from valuation.arrays import Floats, Ints
-from valuation.contracts.accrual import roll_back
+from valuation.contracts.accrual import roll_back, simple_interest_due
 
 PURCHASED = pl.col("acquired_on").is_not_null() | is_set("credit_impaired")
 ACQUIRED_ON = pl.coalesce("acquired_on", "start_date")
@@ -51,10 +51,8 @@ def as_bought(
     impaired = flags(loans, is_set("credit_impaired") | bought_in_default)
     # Interest that was overdue at the close may have fallen due since the purchase.
     since = loans_of(loans, on, policy)
-    periods = np.floor(since.grid.position(same_date(as_of, loans.height))) - np.floor(since.now)
-    fallen_due = to_minor(
-        replace(since, balance=balance.astype(np.float64)).period_interest
-    ) * periods.astype(np.int64)
+    close = since.grid.position(same_date(as_of, loans.height))
+    fallen_due = to_minor(simple_interest_due(replace(since, balance=balance.astype(np.float64)), close))
     overdue = np.maximum(ints(loans, "overdue_interest") + settled - fallen_due, 0) * flags(loans, IN_ARREARS)
     loans = loans.with_columns(
         balance=balance,
@@ -98,7 +96,9 @@ def _at_cost(portfolio: Portfolio, paid: Floats) -> pl.DataFrame:
     gross = paid.copy()
     if (grossed_up := impaired & ~(adjusted & solved)).any():
         # ASC 326-20-30-13: the allowance is added to the price. A POCI pool's expected loss is in its price.
-        at_rate = portfolio.with_columns(eir_spread=spread, impaired_on=pl.lit(None, pl.Date))
+        at_rate = portfolio.with_columns(
+            eir_spread=spread, impaired_on=pl.lit(None, pl.Date), held_adjustment=0
+        )
         gross[grossed_up] += to_minor(amortised_cost(at_rate.where(grossed_up))[1])
     loans = portfolio.frame.with_columns(
         deferring(portfolio, (portfolio.exposure - gross) * ~(adjusted & solved))

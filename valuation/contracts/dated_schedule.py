@@ -31,12 +31,16 @@ def dated_schedule(loans: Loans, periods: int) -> Schedule:
         counted = year_fractions(loans.grid.payment_date(number), loans.day_count)
         shares = np.where(loans.counts_days, counted, shares)
     regular = loans.rate * shares
-    actual = regular.copy()
+    actual, shares = regular.copy(), shares.copy()
+    if len(odd := np.flatnonzero(np.abs(loans.period_end - loans.period_start - 1) > 1e-9)):
+        first = loans.take(odd)
+        shares[0, odd] = first.share_between(first.now, first.period_end)
     actual[0] = loans.interest_on_one(np.where(added != 0, 0, loans.period_start), loans.period_end)
     rows, odd, _ = clock.odd_last_periods
     if len(odd):
         last = loans.take(odd)
         actual[rows - 1, odd] = last.interest_on_one(last.payments - 1, last.maturity)
+        shares[rows - 1, odd] = last.share_between(last.payments - 1, last.maturity)
 
     amortising, count = row[1:] <= left, left.astype(np.float64)
     if loans.interest_only is not None:
@@ -48,7 +52,7 @@ def dated_schedule(loans: Loans, periods: int) -> Schedule:
     interest = balances[:-1] * actual
     interest[0] += added + loans.overdue_interest
     balances[0] = loans.balance
-    return Schedule(balances, interest, regular, shares, clock)
+    return Schedule(balances, interest, loans.rate * shares, shares, clock)
 
 
 def _balances(loans: Loans, opening: Floats, rates: Floats, amortising: Bools, count: Floats) -> Floats:

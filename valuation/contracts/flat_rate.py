@@ -28,6 +28,7 @@ class FlatRate(Columns):
     charge: Floats  # all the interest of the term
     payments: Floats
     period_rate: Floats  # the effective rate, at which the payments are worth the amount lent
+    split_rate: Floats  # the same if every period were equal, by which a core system splits them
     split: Ints
 
     @classmethod
@@ -36,16 +37,12 @@ class FlatRate(Columns):
     ) -> "FlatRate":
         """`rate` is for the whole term. `times` are the first and last positions, and the payments."""
         start, last, payments = (one[chosen] for one in times)
-        # Bisection on the logarithm of the growth, since the value only falls with it.
-        low, high = np.full(len(start), -0.01), np.full(len(start), 4.0)
-        for _ in range(_HALVINGS):
-            force = (low + high) / 2
-            value = (annuity(np.expm1(force), payments - 1) + np.exp(-force * last)) * np.exp(force * start)
-            too_low = value * (1 + rate[chosen]) > payments
-            low, high = np.where(too_low, force, low), np.where(too_low, high, force)
-        period_rate = np.zeros(len(chosen))
-        period_rate[chosen] = np.expm1(low) * (rate[chosen] != 0)
-        return cls(chosen, lent * chosen, lent * rate * chosen, times[2], period_rate, split)
+        rates = np.zeros((2, len(chosen)))
+        rates[:, chosen] = _effective_rate(rate[chosen], start, last, payments)
+        if (odd := (start != 0) | (last != payments)).any():
+            even = (rate[chosen][odd], np.zeros(odd.sum()), payments[odd], payments[odd])
+            rates[1, np.flatnonzero(chosen)[odd]] = _effective_rate(*even)
+        return cls(chosen, lent * chosen, lent * rate * chosen, times[2], rates[0], rates[1], split)
 
     @property
     def payment(self) -> Floats:
@@ -54,7 +51,7 @@ class FlatRate(Columns):
     def balance_after(self, made: Floats) -> Floats:
         left, count = np.maximum(self.payments - made, 0), self.payments
         balances = {
-            Split.EFFECTIVE: self.payment * annuity(self.period_rate, left),
+            Split.EFFECTIVE: self.payment * annuity(self.split_rate, left),
             Split.RULE_OF_78: self.payment * left - self.charge * left * (left + 1) / (count * (count + 1)),
         }
         kinds = [(self.split == split) & (made > 0) for split in balances]
@@ -63,3 +60,14 @@ class FlatRate(Columns):
     def interest_in(self, made: Floats) -> Floats:
         """All the interest in the first so many payments."""
         return np.minimum(made, self.payments) * self.payment - self.lent + self.balance_after(made)
+
+
+def _effective_rate(rate: Floats, start: Floats, last: Floats, payments: Floats) -> Floats:
+    """Bisection on the logarithm of the growth, since the value only falls with it."""
+    low, high = np.full(len(start), -0.01), np.full(len(start), 4.0)
+    for _ in range(_HALVINGS):
+        force = (low + high) / 2
+        value = (annuity(np.expm1(force), payments - 1) + np.exp(-force * last)) * np.exp(force * start)
+        too_low = value * (1 + rate) > payments
+        low, high = np.where(too_low, force, low), np.where(too_low, high, force)
+    return np.where(rate == 0, 0, np.expm1(low))

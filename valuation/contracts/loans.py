@@ -114,6 +114,16 @@ class Loans(Columns):
             counted = np.where(bond_basis, to_last - to_first, counted)
         return np.where(self.counts_days, counted, equal)
 
+    def share_between(self, start: Floats, end: Floats) -> Floats:
+        """The mean `period_share` of the regular periods between two positions, each by how much lies there."""
+        if self.day_count is None:
+            return self.period_share
+        first, last = np.floor(start), np.maximum(np.ceil(end), np.floor(start) + 1)
+        outside = (start - first) * self.year_fraction(first, first + 1)
+        outside += (last - end) * self.year_fraction(last - 1, last)
+        mean = ratio(self.year_fraction(first, last) - outside, end - start)
+        return np.where(self.counts_days & (end - start > 1e-6), mean, self.period_share)
+
     def interest_on_one(self, start: Floats, end: Floats) -> Floats:
         """What 1 of balance earns between two positions. A flat rate is on the balance once matured."""
         earned = self.period_rate * (end - start)

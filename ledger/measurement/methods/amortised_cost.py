@@ -62,8 +62,10 @@ def flat_rate_adjustment(portfolio: Portfolio) -> Floats:
     for rows, schedule in schedules(flat):
         value[rows] = sum_of_products(schedule.cash_flow, schedule.discount(np.zeros(len(rows)))[1:])
     # Like any other interest, it compounds only on payment dates.
-    rate, run = flat.period_rate, flat.now - flat.period_start
-    adjustment[places] = value * (1 + rate * run) / (1 + rate) ** run - balance - accrued_interest(flat)
+    growth, run = 1 + flat.period_rate, flat.now - flat.period_start
+    length = flat.period_end - flat.period_start
+    value *= (1 + (growth**length - 1) * run / length) / growth**run
+    adjustment[places] = value - balance - accrued_interest(flat)
     return adjustment
 
 
@@ -93,7 +95,8 @@ def adjustment_at(portfolio: Portfolio, spread: Floats) -> Floats:
     Unlike `unearned_fee`, this counts the loss on interest that is put off and earns nothing meanwhile.
     """
     loans, adjustment = portfolio.loans, flat_rate_adjustment(portfolio)
-    accrual = (1 + loans.period_rate) ** (loans.now - loans.period_start)
+    so_far = loans.rate * loans.share_between(loans.period_start, loans.now)
+    accrual = (1 + so_far) ** (loans.now - loans.period_start)
     put_off = (loans.period_end - loans.period_start > 1) & ~(
         loans.planned | loans.capitalising | loans.at_flat_rate
     )
