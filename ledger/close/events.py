@@ -95,6 +95,7 @@ def events_of(
     # A lender may use a finished loan's id again, or book a cancelled loan after all.
     again = (pl.col("start_date") > old["lent_on"]) | (old["ended_by"] == "cancelled")
     anew = ~carried & flags(new, ACQUIRED_ON.gt(last_close) | (LIVE & again))
+    anew &= ~_continues_an_undone_ending(old, new, transactions)
     recognised = (unseen | anew) & within & flags(new, HAS_TERMS)
     taken_on, bought = unseen & ~within, recognised & flags(new, PURCHASED)
     originated = recognised & ~bought
@@ -164,6 +165,17 @@ def events_of(
         waivers=total("interest_waived", Kind.INTEREST_WAIVED, True),
         transactions=transactions,
     )
+
+
+def _continues_an_undone_ending(
+    old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | None
+) -> Bools:
+    """A loan that had ended is back, and is refinanced under a new id in the same period."""
+    continues = differs(old, new, ["previous_id"]) & given(new, "previous_id")
+    undone = flags(old, pl.col("ended_by") == "sold")
+    if transactions is not None and continues.any():
+        undone = undone | (sum(map(transactions.undone_from_before, (Kind.PRINCIPAL, Kind.WRITE_OFF))) > 0)
+    return continues & undone
 
 
 def _written_off(new: pl.DataFrame, write_offs: Total, owed: Ints, balance: Ints, live: Bools) -> Ints:

@@ -105,10 +105,8 @@ def _on_arrivals(state: State, activity: Activity) -> Iterator[Rule]:
         totals = sum(total.reported for total in (events.write_offs, events.recoveries, events.waivers))
         since_bought = events.bought & (activity.entering.on < np.datetime64(activity.period.as_of))
         yield Code.BOUGHT_WITH_HISTORY, np.where(events.live, totals, activity.entering.price) * since_bought
-    else:
-        # Whether it was in default when bought decides its first allowance, and its last row does not say.
-        unseen = events.bought & ~events.live & given(activity.loans, "impaired_on")
-        yield Code.BOUGHT_WITH_HISTORY, activity.entering.price * unseen
+    unseen = events.bought & ~events.live & given(activity.loans, "impaired_on")
+    yield Code.BOUGHT_AND_ENDED, activity.entering.price * unseen
     if last_close is not None:
         new = (events.originated | events.taken_on) & ~given(tape, "acquired_on")
         size = np.maximum(events.balance, ints(tape, "principal") * (events.originated | ~events.live))

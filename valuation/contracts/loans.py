@@ -115,7 +115,7 @@ class Loans(Columns):
         return np.where(self.counts_days, counted, equal)
 
     def share_between(self, start: Floats, end: Floats) -> Floats:
-        """The mean `period_share` of the regular periods between two positions, each by how much lies there."""
+        """The mean `period_share` of the regular periods between two positions, by how much of each."""
         if self.day_count is None:
             return self.period_share
         first, last = np.floor(start), np.maximum(np.ceil(end), np.floor(start) + 1)
