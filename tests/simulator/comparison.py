@@ -38,8 +38,9 @@ ACCOUNTS = {
     ),
 }
 
-# Interest that is caught up for closed periods, and a term of the contract that the tape leaves out.
-UNKNOWN_DESPITE_TRANSACTIONS = {"reinstated", "unknown_flat_split"}
+# What no transaction can show: the state of a loan that no tape listed, interest that is caught up for
+# closed periods, and a term of the contract that the tape leaves out.
+UNKNOWN_DESPITE_TRANSACTIONS = {"bought_and_ended", "reinstated", "unknown_flat_split"}
 
 
 class Outcome(StrEnum):
