@@ -100,6 +100,10 @@ class Code(StrEnum):
     ADVANCE_WHILE_UNPAID = "advance_while_unpaid", "warning", "The balance rose while interest went unpaid."
     ADVANCE_IN_PERIOD = "advance_in_period", "warning", "A further advance came on an unknown day."
 
+    COLUMN_NOT_POSTED = "column_not_posted", "warning", "A manual journal has a stage or a segment."
+    NEGATIVE_OVERLAY = "negative_overlay", "warning", "A manual journal gives the overlay a debit balance."
+    OVERLAY_OVERDUE = "overlay_overdue", "warning", "An overlay is past its review date."
+
     GUARD_MISSING = "guard_missing", "warning", "The database no longer refuses changes to posted rows."
     REPLAY_DIFFERS = "replay_differs", "warning", "A close by another version does not replay the same."
 
@@ -113,6 +117,7 @@ class Code(StrEnum):
     TAKEN_AS_REPAID = "taken_as_repaid", "note", "Loans left the tape, and are taken as repaid."
     CASH_EVIDENCE = "cash_evidence", "note", "How much of the cash was known, stated and inferred."
     FUND = "fund", "note", "The dynamic fund was opened or released, or cannot build."
+    OVERLAY_KEPT = "overlay_kept", "note", "A part of an overlay is not in the file, and stays as it is."
     SEAL_FOUND = "seal_found", "note", "The batch that has the seal given to `verify --expect`."
     # fmt: on
 

@@ -17,6 +17,7 @@ from lossbook.api.exporting import (
     PackResult as PackResult,
     export as export,
     write_pack as write_pack,
+    write_workings as write_workings,
 )
 from lossbook.api.fund import (
     best_fund_limit as best_fund_limit,

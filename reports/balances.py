@@ -20,9 +20,11 @@ def sides(totals: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def account_balances(store: Store, **spans: tuple[date | None, date | None]) -> pl.DataFrame:
+def account_balances(
+    store: Store, totals: pl.DataFrame, **spans: tuple[date | None, date | None]
+) -> pl.DataFrame:
     """The chart, with debits less credits in minor units for each span. One with no end is empty."""
-    lines = sides(store.totals())
+    lines = sides(totals)
     sums = {
         name: (pl.col("debit") - pl.col("credit"))
         .filter(pl.col("date").is_between(start or date.min, end))

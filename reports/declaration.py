@@ -47,6 +47,11 @@ class View:
     charted: bool = False
 
 
+def not_in_pack(store: Store, close: Batch) -> Sequence[Table]:
+    """For a report that the monthly pack leaves out."""
+    return []
+
+
 @dataclass(frozen=True)
 class Report:
     title: str

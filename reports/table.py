@@ -1,6 +1,6 @@
 """What every report returns, and every output format renders."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -57,6 +57,14 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Section:
+    """A part of a pack or a note."""
+
+    title: str
+    tables: Sequence[Table]
+
+
+@dataclass(frozen=True)
 class Page:
     """Part of a long table. A page may be empty and yet not the last, where few rows pass a filter."""
 
@@ -79,6 +87,7 @@ _HEADINGS = {
     "tel": "TEL",
     "pd": "PD",
     "lgd": "LGD",
+    "poci": "POCI",
     "lip": "LIP",
     "rwa": "RWA",
     "write_off_probability": "Write-off probability",

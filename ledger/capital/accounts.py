@@ -18,6 +18,7 @@ _PARTS = {
     Account.DYNAMIC_FUND_CAPITAL.key: "fund_capital",
     Account.DYNAMIC_FUND_LIABILITY.key: "fund_liability",
     Account.OVERLAY.key: "overlay",
+    Account.REGULATORY_RESERVE.key: "none",  # it stands in for provisions, so it is not free to absorb loss
     Account.VALUE_ADJUSTMENT.key: "value_adjustment",
     Account.OTHER_ASSETS.key: "other_assets",
     Account.LOAN_LOSS_PROVISION.key: "provisioning",

@@ -10,19 +10,21 @@ import polars as pl
 from ledger.close.continuation import OldPages
 from ledger.close.tasks import Runner, tasks_of
 from ledger.close.warnings import Raised, notes_on_figures, raised_on, warnings_of
+from ledger.close.whole_book import whole_book_entries
 from ledger.core.errors import Refused
 from ledger.core.money import Currency
 from ledger.findings import Code, Finding, Severity, counted, exceptions_of, texts_of
-from ledger.format.batch import NO_LOAN, Batch, Recording
-from ledger.format.entries import ENTRY_COLUMNS, TOTAL_KEYS, totals_of
+from ledger.format.batch import Batch, Recording
+from ledger.format.entries import TOTAL_KEYS, totals_of
 from ledger.format.facts import CloseFacts, Figures, TapeFacts, TransactionFacts
 from ledger.format.positions import POSITION_KEYS
-from ledger.fund.close import FundClose, close_fund
+from ledger.format.sums import CLASSES, total_of
+from ledger.fund.close import close_fund
 from ledger.measurement.period import RULES_VERSION, period_of
 from ledger.policy import Policy
 from ledger.policy.stored import adopt_policy, has_policy
 from ledger.store.book import Store
-from ledger.store.documents import store_table, store_transactions
+from ledger.store.documents import store_sums, store_table, store_transactions
 from ledger.store.keys import NO_KEYS, keys_for, known_keys
 from ledger.store.writer import BatchWriter
 from ledger.tape import Tape
@@ -93,10 +95,14 @@ def close(
         advance(chunk.figures.rows)
     totals = pl.concat(chunk.totals for chunk in chunks).group_by(TOTAL_KEYS).sum()
     positions = pl.concat(chunk.positions for chunk in chunks).group_by(POSITION_KEYS).sum()
-    if fund := close_fund(store, period, positions, totals):
-        entries = fund_entries(fund)
+    sums, fund = total_of(chunk.sums for chunk in chunks), close_fund(store, period, positions, totals)
+    if (entries := whole_book_entries(store, period, totals, fund, sums.get(CLASSES))).height:
         writer.add("entries", entries)
-        totals = pl.concat([totals, totals_of(entries.with_columns(segment=pl.lit("")))])
+        totals = (
+            pl.concat([totals, totals_of(entries.with_columns(segment=pl.lit("")))])
+            .group_by(TOTAL_KEYS)
+            .sum()
+        )
     writer.add("totals", totals)
     writer.add("positions", positions)
 
@@ -112,6 +118,7 @@ def close(
         RULES_VERSION,
         _stored_transactions(store, tape, transactions),
         store_table(store.connection, exceptions) if exceptions.height else None,
+        sums=store_sums(store.connection, sums),
     )
     return writer.finish("close", tape.as_of, recording, close=facts), raised
 
@@ -172,12 +179,3 @@ def stored_pages(store: Store) -> OldPages:
     if latest is None:
         return {}
     return {page: partial(store.page_content, latest, page) for page in store.page_numbers(latest)}
-
-
-def fund_entries(fund: FundClose) -> pl.DataFrame:
-    rows: list[tuple[int, ...]] = []
-    for movement, debit, credit, amount in fund.postings:
-        if amount:
-            sides = (debit, credit) if amount > 0 else (credit, debit)
-            rows.append((NO_LOAN, len(rows) + 1, int(movement), 0, *map(int, sides), abs(amount)))
-    return pl.DataFrame(rows, dict.fromkeys(ENTRY_COLUMNS, pl.Int64), orient="row")

@@ -8,12 +8,14 @@ import polars as pl
 from ledger.capital.weights import capital_figures
 from ledger.close.activity import Activity, Renumbering, activity_of
 from ledger.close.continuation import NO_CONTINUATIONS, Continuations
+from ledger.close.disclosures import sums_of_chunk
 from ledger.close.flags import Flagged, flagged_loans
 from ledger.close.new_page import new_page
 from ledger.close.postings import entry_frame
 from ledger.close.reconciliation import reconcile
 from ledger.close.state import State, opening_state
 from ledger.close.steps import STEPS
+from ledger.close.steps.modification import modify
 from ledger.close.transactions import Transactions
 from ledger.core.accounts import Account, Balance
 from ledger.core.columns import LOAN_SCHEMA, completed, covariates_in
@@ -24,6 +26,7 @@ from ledger.format.entries import ENTRY_COLUMNS, totals_of
 from ledger.format.facts import Figures
 from ledger.format.page import PAGE_SCHEMA, RUNNING_TOTALS
 from ledger.format.positions import positions_of
+from ledger.format.sums import Sums
 from ledger.measurement.frames import given, ints, replaced
 from ledger.measurement.period import Period
 from ledger.recovery.ageing import ageing_figures
@@ -50,6 +53,7 @@ class ClosedChunk:
     positions: pl.DataFrame
     flagged: Flagged
     figures: Figures
+    sums: Sums
 
 
 def close_chunk(chunk: Chunk) -> ClosedChunk:
@@ -60,17 +64,22 @@ def close_chunk(chunk: Chunk) -> ClosedChunk:
         finished &= ~np.isin(old["loan"], pl.concat(named), kind="table")
     activity = read_activity(replace(chunk, old=old.filter(~finished)) if finished.any() else chunk)
     state, made = opening_state(activity), list[Ints]()
+    unmodified = state
     for step in STEPS:
+        unmodified = state if step is modify else unmodified
         state, entries = step(state, activity)
         made += entries
     _refuse_unvalued(state, activity, chunk.source)
     loans = new_page(state, activity).select(*PAGE_SCHEMA, *covariates_in(chunk.rows))
     journal = entry_frame(made, ints(loans, "loan"), state.segments)
     positions, figures = positions_of(loans), _figures(loans, made, state, activity)
+    sums = sums_of_chunk(loans, journal, unmodified, activity)
     if finished.any():
         loans = pl.concat([loans, completed(old.filter(finished), dict(loans.schema)).select(loans.columns)])
     flagged = flagged_loans(state, activity)
-    return ClosedChunk(loans, journal.select(ENTRY_COLUMNS), totals_of(journal), positions, flagged, figures)
+    return ClosedChunk(
+        loans, journal.select(ENTRY_COLUMNS), totals_of(journal), positions, flagged, figures, sums
+    )
 
 
 def read_activity(chunk: Chunk) -> Activity:

@@ -5,6 +5,7 @@ import polars as pl
 
 from ledger.close.accrual import suspended_interest
 from ledger.close.activity import Activity
+from ledger.close.disclosures import history_of
 from ledger.close.scheduled import in_arrears
 from ledger.close.state import State
 from ledger.core.columns import covariates_in
@@ -30,6 +31,7 @@ def new_page(state: State, activity: Activity) -> pl.DataFrame:
         activity.tape["loan_id"].fill_null(old["loan_id"]),
         *state.loans.select(*STATE_SCHEMA).drop("overdue_principal"),
         *_endings(state, activity),
+        *history_of(state, activity),
         *(pl.Series(balance.value, amounts) for balance, amounts in state.balances.items()),
         **events.totals(activity.interest_collected),
         interest_written_off=ints(old, "interest_written_off") * ~events.originated + written_off,

@@ -40,6 +40,7 @@ class Account(IntEnum):
     DERECOGNITION = 27
     DEFERRED_FEES = 28
     RENUMBERING = 29
+    REGULATORY_RESERVE = 30
 
     @property
     def key(self) -> str:
@@ -88,6 +89,9 @@ STANDARD_CHART = {
     Account.ADDITIONAL_TIER1: ChartLine("additional_tier1", "3100", "Additional Tier 1", "equity"),
     Account.DYNAMIC_FUND_CAPITAL: ChartLine(
         "dynamic_fund.capital", "3200", "Dynamic provisions (capital)", "equity"
+    ),
+    Account.REGULATORY_RESERVE: ChartLine(
+        "lossbook.regulatory_reserve", "lossbook.3250", "Regulatory loan loss reserve", "equity"
     ),
     Account.RETAINED_EARNINGS: ChartLine("retained_earnings", "3300", "Retained earnings", "equity"),
     Account.INTEREST_REVENUE: ChartLine("interest_revenue", "4000", "Interest Revenues", "revenue"),
@@ -155,6 +159,9 @@ class Movement(IntEnum):
     MODIFICATION = 18
     SALE = 19
     CANCELLATION = 20
+    OVERLAY = 30
+    REGULATORY_RESERVE = 31
+    RECOVERY_RELEASE = 32
 
     @property
     def key(self) -> str:

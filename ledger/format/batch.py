@@ -11,7 +11,7 @@ from typing import Literal
 from ledger.core.errors import BadInput
 from ledger.format.facts import CloseFacts, Facts, PolicyFacts
 
-Kind = Literal["close", "reversal", "manual"]
+Kind = Literal["close", "reversal", "manual", "overlay"]
 
 # The `loan` of an entry that belongs to no loan. It sorts last, as such entries are written last.
 NO_LOAN = 2**31 - 1

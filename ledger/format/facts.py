@@ -32,6 +32,7 @@ class PolicyFacts:
     text: str
     chart: str
     files: tuple[StoredFile, ...]
+    year_end_month: int | None = None  # here, so that a statement need not parse the policy
 
     @property
     def documents(self) -> list[str]:
@@ -43,6 +44,23 @@ class JournalFacts:
     name: str
     digest: str
     lines: int
+
+
+@dataclass(frozen=True)
+class OverlayFacts:
+    """One overlay, as a batch set it. The segment is empty and the stage 0 where it has none."""
+
+    name: str
+    segment: str
+    stage: int
+    amount: int
+    change: int = 0
+    review_date: str | None = None  # as YYYY-MM-DD
+    reason: str = ""  # where the row gave its own
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.name, self.segment, self.stage
 
 
 @dataclass(frozen=True)
@@ -180,6 +198,7 @@ class CloseFacts:
     rules_version: int = 1  # of the measurement rules; release 1.0 did not record it
     transactions: TransactionFacts | None = None
     exceptions: str | None = None  # the key of a document, with a row for each warning and loan
+    sums: Mapping[str, str] | None = None  # by the name of a `SumTable` that has rows, the key of a document
 
 
 @dataclass(frozen=True)
@@ -188,6 +207,7 @@ class Facts:
     policy: PolicyFacts | None = None
     journal: JournalFacts | None = None
     close: CloseFacts | None = None
+    overlays: tuple[OverlayFacts, ...] | None = None
 
     @property
     def source(self) -> TapeFacts | JournalFacts | None:
@@ -200,6 +220,7 @@ class Facts:
         if close := self.close:
             cited += close.transactions.parts.values() if close.transactions else ()
             cited += [close.exceptions] if close.exceptions else ()
+            cited += close.sums.values() if close.sums else ()
         return cited
 
     def to_json(self) -> str:
@@ -218,6 +239,7 @@ class Facts:
             policy and PolicyFacts(**policy | {"files": tuple(StoredFile(**one) for one in policy["files"])}),
             journal and JournalFacts(**journal),
             _close(stored) if "tape" in stored else None,
+            tuple(OverlayFacts(**one) for one in stored["overlays"]) if "overlays" in stored else None,
         )
 
 

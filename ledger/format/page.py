@@ -43,6 +43,12 @@ ENDING_SCHEMA: dict[str, pl.DataType] = {
     "ended_interest": pl.Int64(),
     "ended_cash": pl.Int64(),  # the price of a sale, or the interest that came with a payoff
 }
+# The closes in which things happened that only the disclosures ask about.
+HISTORY_SCHEMA: dict[str, pl.DataType] = {
+    "lifetime_modified_on": pl.Date(),  # modified while its allowance was of a lifetime
+    "back_in_stage_1_on": pl.Date(),  # after such a modification
+    "converted_on": pl.Date(),  # from a revolving loan to a term loan
+}
 RENUMBERED = "renumbered"
 RUNNING_TOTALS = ("interest_paid", "written_off", "recovered", "interest_waived")
 # The tape's running totals, as far as they have been booked.
@@ -56,6 +62,7 @@ PAGE_SCHEMA: dict[str, pl.DataType] = {
     **LOAN_SCHEMA,  # as read; `line` is empty for a loan that was not on the tape
     **STATE_SCHEMA,
     **ENDING_SCHEMA,
+    **HISTORY_SCHEMA,
     **TOTALS_SCHEMA,
     **{balance.value: pl.Int64() for balance in Balance},
     "floor_top_up": pl.Int64(),  # the part of the allowance that a regulatory floor adds

@@ -18,6 +18,7 @@ from ledger.format.batch import Batch
 from ledger.format.facts import FundFacts, GdpReading, Observed
 from ledger.fund.figures import history_of, observe
 from ledger.fund.terms import check_rates, cycle_of, gdp_readings, rates_of, terms_of, with_income
+from ledger.journal.book_entries import Posting
 from ledger.measurement.period import Period
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
@@ -26,8 +27,6 @@ from ledger.store.book import Store
 from valuation.fund.path import Outcome, State, advance, signals_of
 from valuation.fund.rule import Phase
 from valuation.fund.systems import SYSTEMS
-
-Posting = tuple[Movement, Account, Account, int]  # debit, credit, amount; a negative one swaps them
 
 
 @dataclass(frozen=True)

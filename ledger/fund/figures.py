@@ -37,9 +37,10 @@ def _flows(totals: pl.DataFrame, specific: pl.Expr) -> pl.DataFrame:
 
     A write-off counts as a specific provision in any stage.
     """
-    charged = -_credited(Account.LOAN_LOSS_PROVISION, Account.DP_REVENUE)
+    released = _credited(Account.LOAN_LOSS_PROVISION) * (pl.col("movement") == Movement.RECOVERY_RELEASE)
+    charged = released - _credited(Account.LOAN_LOSS_PROVISION, Account.DP_REVENUE)
     written_off = -_credited(Account.ALLOWANCE) * (pl.col("movement") == Movement.WRITE_OFF)
-    recovered = _credited(Account.RECOVERIES)
+    recovered = _credited(Account.RECOVERIES) + released
     taken_on = -_credited(Account.PRINCIPAL) * (pl.col("movement") == Movement.TAKE_ON)
     return totals.select(
         "segment",

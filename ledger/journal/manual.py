@@ -1,4 +1,4 @@
-"""Manual journals: the rest of the bank's balance sheet, and management overlays."""
+"""Manual journals: the rest of the bank's balance sheet."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,12 +33,17 @@ JOURNAL_LAYOUT: Layout = {
     "credit": AMOUNT,
     "memo": TEXT,
     "currency": TEXT,
+    "segment": TEXT,  # these two are read only to say that they are not posted
+    "stage": TEXT,
 }
 
 # Only a close posts to these, because they must agree with the loans or the fund.
 # The values are the advice for a user who posts to one.
 KEPT_BY_THE_CLOSE = {
-    **{balance.account: "Correct the tape, or post an adjustment to loans.overlay." for balance in Balance},
+    **{
+        balance.account: "Correct the tape, or set an overlay with `lossbook overlay`." for balance in Balance
+    },
+    Account.REGULATORY_RESERVE: "Change the classes under [regulatory] in the policy.",
     Account.RENUMBERING: "Give previous_id on the tape.",
     **dict.fromkeys(
         (Account.DYNAMIC_FUND_LIABILITY, Account.DYNAMIC_FUND_CAPITAL),
@@ -221,6 +226,16 @@ def _paired(lines: pl.DataFrame) -> pl.DataFrame:
             "credit_memo": credits["memo"],
         }
     )
+
+
+def columns_not_posted(sheet: Sheet) -> Iterator[Finding]:
+    for column in ("segment", "stage"):
+        if column in sheet.rows and sheet.rows[column].count():
+            yield Finding(
+                Code.COLUMN_NOT_POSTED,
+                f'the column "{sheet.source.header(column)}" is not posted, because a manual journal has no '
+                f"{column}. To keep an overlay by segment and stage, use `lossbook overlay`.",
+            )
 
 
 def future_journals(journals: Sequence[Journal]) -> Iterator[Finding]:

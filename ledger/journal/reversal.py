@@ -33,6 +33,8 @@ def reverse(store: Store, number: int, reason: str, recording: Recording, day: d
     journal = store.batch(number)
     if journal.kind == "close":
         raise Refused(f"Batch {number} is a close. Use `lossbook reopen --batch {number} --reason TEXT`.")
+    if journal.kind == "overlay":
+        raise Refused(f"Batch {number} sets overlays. To undo it, set them again with `lossbook overlay`.")
     if journal.kind == "reversal":
         raise Refused(f"Batch {number} is itself a reversal. To undo it, post or close again.")
     _refuse_if_reversed(store, journal)

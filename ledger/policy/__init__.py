@@ -16,6 +16,7 @@ from ledger.policy.capital import CapitalSettings
 from ledger.policy.chart import AccountSettings, chart_of
 from ledger.policy.curves import RiskFree
 from ledger.policy.default import DefaultSettings
+from ledger.policy.disclosures import DisclosureSettings, RegulatorySettings, TakeOn
 from ledger.policy.fund import DynamicSettings
 from ledger.policy.reading import FileSettings, TapeSettings
 from ledger.policy.risk import Ias39, Ifrs9, Pool, RiskSettings, Scenario, Staging
@@ -30,6 +31,7 @@ class Policy(Section):
     method: MethodName = "economic"
     currency: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] | None = None
     opened: date | None = None
+    year_end_month: Annotated[int, Field(strict=True, ge=1, le=12)] | None = None
     risk_free: RiskFree | None = None
     schedules: Annotated[Attachment, file_of("schedules"), AS_PATH] | None = None
     risk: RiskSettings = Field(default_factory=RiskSettings)
@@ -41,6 +43,9 @@ class Policy(Section):
     default: DefaultSettings = Field(default_factory=DefaultSettings)
     dynamic: DynamicSettings | None = None
     capital: CapitalSettings | None = None
+    regulatory: RegulatorySettings | None = None
+    disclosures: DisclosureSettings = Field(default_factory=DisclosureSettings)
+    take_on: TakeOn | None = None
     tape: TapeSettings = Field(default_factory=TapeSettings)
     transactions: FileSettings = Field(default_factory=FileSettings)
     accounts: dict[str, AccountSettings] = {}

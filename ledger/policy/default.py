@@ -66,6 +66,7 @@ class DefaultSettings(Section):
     days_past_due: Annotated[Count, Field(ge=1)] = 90
     # Unset, it is "net" under IFRS 9 and IAS 39, and "gross" under the other methods.
     interest: Literal["gross", "net", "suspended", "non_accrual"] | None = None
+    recoveries: Literal["income", "allowance"] = "income"
     source: Annotated[str | Attachment, PlainValidator(_source), _AS_WRITTEN] = "lgd"
     weighting: Literal["weighted", "unweighted"] = "weighted"
     curves_by: Annotated[str, Field(min_length=1)] = "security"

@@ -40,6 +40,7 @@ def adopt_policy(writer: BatchWriter, policy: Policy) -> dict[str, int]:
         files=tuple(
             StoredFile(one.path, one.kind, keep(to_parquet(one.table))) for one in policy.attachments
         ),
+        year_end_month=policy.year_end_month,
     )
     return writer.adopt(stored, policy.chart)
 

@@ -13,6 +13,7 @@ from ledger.core.errors import BadInput, Refused
 from ledger.core.money import Currency
 from ledger.format.batch import Batch, is_storable
 from ledger.format.facts import PolicyFacts
+from ledger.format.sums import Sums
 from ledger.store import tables
 from ledger.store.bulk import read_frame
 from ledger.store.columns import Malformed, read_columns
@@ -30,6 +31,7 @@ class Store:
     currency: Currency
     batches: list[Batch]
     parsed_policies: dict[PolicyFacts, Any] = field(default_factory=dict)  # the cache of `policy_of`
+    worked_out_sums: dict[int, Sums] = field(default_factory=dict)  # of closes that stored none, by number
 
     @classmethod
     def find(cls, connection: Connection, name: str) -> "Store | None":

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Sequence
 
 import polars as pl
 from sqlalchemy import Connection, insert, select
@@ -10,6 +11,7 @@ from ledger.core.accounts import ChartLine
 from ledger.core.errors import Refused
 from ledger.format.facts import PolicyFacts, TransactionFacts
 from ledger.format.seal import digest_of
+from ledger.format.sums import Sums
 from ledger.format.transactions import STORED_SCHEMA
 from ledger.store.pages import on_pages, page_of, to_parquet
 from ledger.store.tables import documents
@@ -23,7 +25,10 @@ def store_document(connection: Connection, content: bytes) -> str:
 
 
 def fetch_document(connection: Connection, digest: str) -> bytes:
-    content = connection.scalar(select(documents.c.content).where(documents.c.digest == digest))
+    return _sound(connection.scalar(select(documents.c.content).where(documents.c.digest == digest)), digest)
+
+
+def _sound(content: object, digest: str) -> bytes:
     if not isinstance(content, bytes) or digest_of(content) != digest:
         raise Refused("A stored policy or file is missing or has been altered. Run `lossbook verify`.")
     return content
@@ -41,6 +46,16 @@ def store_table(connection: Connection, table: pl.DataFrame) -> str:
 
 def fetch_table(connection: Connection, digest: str) -> pl.DataFrame:
     return pl.read_parquet(io.BytesIO(fetch_document(connection, digest)))
+
+
+def fetch_tables(connection: Connection, digests: Sequence[str]) -> list[pl.DataFrame]:
+    rows = connection.execute(select(documents).where(documents.c.digest.in_(digests)))
+    contents = {row.digest: row.content for row in rows}
+    return [pl.read_parquet(io.BytesIO(_sound(contents.get(digest), digest))) for digest in digests]
+
+
+def store_sums(connection: Connection, sums: Sums) -> dict[str, str]:
+    return {table.name: store_table(connection, rows) for table, rows in sums.items() if rows.height}
 
 
 def store_transactions(connection: Connection, rows: pl.DataFrame) -> dict[str, str]:

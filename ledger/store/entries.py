@@ -84,6 +84,15 @@ def entries_of_one_loan(
     return known.join(read_frame(connection, query), on="batch")
 
 
+def entries_of_loans(connection: Connection, batches: Sequence[Batch], loans: Sequence[int]) -> pl.DataFrame:
+    """Of a few loans, each found by its key."""
+    of_batches = entries.c.batch.in_([batch.batch for batch in batches])
+    parts = (loans[start : start + 1000] for start in range(0, max(len(loans), 1), 1000))
+    return pl.concat(
+        read_frame(connection, select(entries).where(of_batches, entries.c.loan.in_(part))) for part in parts
+    )
+
+
 def no_entries() -> pl.DataFrame:
     return pl.DataFrame(schema=dict.fromkeys(ENTRY_COLUMNS, pl.Int64))
 

@@ -10,7 +10,7 @@ from sqlalchemy import func, insert, select
 from ledger.core.accounts import FIRST_ADDED_ACCOUNT, STANDARD_CHART, ChartLine
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch, Kind, Recording, is_storable
-from ledger.format.facts import CloseFacts, Facts, JournalFacts, PolicyFacts
+from ledger.format.facts import CloseFacts, Facts, JournalFacts, OverlayFacts, PolicyFacts
 from ledger.format.seal import SEAL_VERSION, SEALED_COLUMNS, Sealer
 from ledger.store import tables
 from ledger.store.book import Store
@@ -73,8 +73,11 @@ class BatchWriter:
         reverses: int | None = None,
         journal: JournalFacts | None = None,
         close: CloseFacts | None = None,
+        overlays: tuple[OverlayFacts, ...] | None = None,
     ) -> Batch:
         store = self.store
+        if kind == "overlay" and not reason.strip():
+            raise BadInput("An overlay needs a reason. Nothing was posted.")
         if kind != "close" and not reason.strip():
             raise BadInput("A manual journal or a reversal needs a reason. Nothing was posted.")
         if not is_storable(reason + recording.user):
@@ -91,7 +94,7 @@ class BatchWriter:
             reason=reason,
             version=VERSION,
             reverses=reverses,
-            detail=Facts(SEAL_VERSION, self._policy, journal, close).to_json(),
+            detail=Facts(SEAL_VERSION, self._policy, journal, close, overlays).to_json(),
             seal="",
         )
         batch = replace(

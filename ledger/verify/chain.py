@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from ledger.core.accounts import Movement
+from ledger.core.accounts import Account, Movement
 from ledger.core.errors import Refused
 from ledger.format.batch import Batch
 from ledger.format.seal import Sealer
@@ -22,6 +22,10 @@ from ledger.verify.fault import Fault
 from ledger.verify.loans import MISSING_OR_ADDED, LoanBalances
 
 _SUM_KEYS = ("stage", "movement", "debit", "credit")
+_OF_OVERLAYS = {
+    *(Account.OVERLAY, Account.LOAN_LOSS_PROVISION),
+    *(Account.REGULATORY_RESERVE, Account.RETAINED_EARNINGS),
+}
 
 
 def batch_of(row: Mapping[Any, Any], number: int) -> Batch:
@@ -129,6 +133,8 @@ class Chain:
             raise Fault("an entry has an account or a movement that the book does not know")
         if batch.kind == "manual" and not accounts.isdisjoint(KEPT_BY_THE_CLOSE):
             raise Fault("it is a manual journal, but posts to an account that only a close may post to")
+        if batch.kind == "overlay" and not accounts <= _OF_OVERLAYS:
+            raise Fault("it is an overlay, but posts to an account that no overlay posts to")
 
     def _check_place(self, batch: Batch, mirror_digest: str) -> None:
         store = self._store
@@ -143,6 +149,8 @@ class Chain:
                 return
             if undone.kind != "manual":
                 raise Fault("it reverses neither a manual journal nor, on its date, the latest close")
+        if latest is not None and batch.kind == "overlay" and batch.date == latest.date:
+            return
         if latest is not None and batch.date <= latest.date:
             raise Fault(f"it is dated {batch.date}, in the period that batch {latest.number} had closed")
 

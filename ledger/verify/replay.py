@@ -7,16 +7,19 @@ from math import isclose
 import numpy as np
 import polars as pl
 
-from ledger.close.batch import fund_entries, stored_pages
+from ledger.close.batch import stored_pages
 from ledger.close.chunk import close_chunk
 from ledger.close.tasks import CHUNK_LOANS, tasks_of
+from ledger.close.whole_book import whole_book_entries
 from ledger.core.accounts import Balance, Movement
 from ledger.core.columns import LOAN_SCHEMA, covariates_in
 from ledger.core.errors import LossbookError
 from ledger.core.sheet import Source
+from ledger.disclosure.stored import stored_sums
 from ledger.findings import Code, Finding
 from ledger.format.batch import NO_LOAN, Batch
 from ledger.format.seal import SEALED_COLUMNS
+from ledger.format.sums import CLASSES
 from ledger.fund.close import close_fund
 from ledger.measurement.period import Period, period_of
 from ledger.policy.stored import policy_of
@@ -59,7 +62,7 @@ def _replay(store: Store, close: Batch) -> None:
     try:
         period = period_of(before, close.date, policy_of(store, close))
         _replay_loans(store, close, period)
-        _replay_fund(store, close, period)
+        _replay_whole_book(store, close, period)
     except (Fault, LossbookError) as fault:
         cause = " ".join(str(fault).split()).rstrip(".")
         raise Fault(f"on replay, {cause}") from None
@@ -97,11 +100,12 @@ def _tape_rows(store: Store, close: Batch) -> pl.DataFrame:
     return pl.concat(parts, how="diagonal")
 
 
-def _replay_fund(store: Store, close: Batch, period: Period) -> None:
+def _replay_whole_book(store: Store, close: Batch, period: Period) -> None:
     positions = store.positions([close]).select(SEALED_COLUMNS["positions"])
     of_loans = store.totals([close]).filter(pl.col("stage") > 0).select(SEALED_COLUMNS["totals"])
     fund = close_fund(store.before(close), period, positions, of_loans)
-    replayed = fund_entries(fund) if fund else no_entries()
+    classes = stored_sums(store, [close], CLASSES) if period.policy.regulatory else None
+    replayed = whole_book_entries(store.before(close), period, of_loans, fund, classes)
     _compare_entries(store, _posted(store, close, NO_LOAN, NO_LOAN), replayed, None)
 
 
@@ -141,7 +145,7 @@ def _compare_entries(
     wrong = sums.filter(pl.col("excess").abs() > pl.col("allowed")).sort(keys)
     if wrong.height:
         loan, movement, account, excess, _ = wrong.row(0)
-        whose = "the dynamic fund" if loans is None else f"loan {loans.filter(loan=loan)['loan_id'].item()}"
+        whose = "the whole book" if loans is None else f"loan {loans.filter(loan=loan)['loan_id'].item()}"
         key = store.accounts().filter(account=account)["key"].item()
         raise Fault(
             f"the {Movement(movement).key} entries of {whose} differ by "

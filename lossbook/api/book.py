@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from datetime import datetime
+from datetime import date, datetime
 from os import PathLike
 from typing import Any
 
@@ -10,10 +10,12 @@ import polars as pl
 
 from ledger.close.batch import close, findings_of, refuse_warnings, still_to_close
 from ledger.core.errors import BadInput, Problems, Refused
-from ledger.findings import Code, Finding, assumed, texts_of
+from ledger.findings import Code, Finding, texts_of
 from ledger.format.batch import Batch, Recording
 from ledger.journal.manual import already_posted, future_journals, post
+from ledger.journal.overlays import overdue_reviews
 from ledger.journal.reversal import reopen, reverse
+from ledger.journal.unnamed_overlay import check_releases
 from ledger.policy import Policy
 from ledger.policy.stored import policy_digest, policy_of
 from ledger.store.book import Store, book_names
@@ -23,6 +25,7 @@ from ledger.tape.findings import findings_on
 from ledger.verify import Verification, seal_from, verify
 from lossbook.api.results import CloseResult, PostResult, Reversal, UpgradeResult
 from lossbook.api.workers import runner_for
+from lossbook.api.year_end import post_overlays, preview_of, reconciled
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.journals import chart_for_journal, read_journals
 from lossbook.inputs.policy_files import PolicySource, load_policy
@@ -34,6 +37,7 @@ from reports.explain import explanation
 from reports.journal.lines import journal
 from reports.journal.log import log
 from reports.journal.policy_changes import policy_changes
+from reports.loans.sample import sample
 from reports.statements.closes import close_summary
 from reports.table import Table
 
@@ -108,7 +112,11 @@ class Book:
             if given is None and policy_digest(self._last_policy(store)) != policy_digest(rules):
                 raise Refused("The book's policy changed while the tape was being read. Close again.")
             fresh = still_to_close(store, tapes, rules)
-            findings = [*findings_on(fresh, rules, store), *_new_book(store)]
+            findings = [
+                *findings_on(fresh, rules, store),
+                *_new_book(store),
+                *overdue_reviews(store, fresh[-1].as_of if fresh else date.min),
+            ]
             advance = _counter(progress, sum(tape.rows.height for tape in fresh))
             closed = [close(store, tape, rules, findings, recording, runner, advance) for tape in fresh]
             batches = [batch for batch, _ in closed]
@@ -116,6 +124,7 @@ class Book:
             if strict:
                 refuse_warnings(findings, rules)
             last = store.required_close(tapes[-1].as_of)
+            preview = preview_of(store, last) if dry_run and batches else {}
             return CloseResult(
                 summary=close_summary(store, batches).frame,
                 already_closed=len(tapes) - len(fresh),
@@ -123,6 +132,8 @@ class Book:
                 seal=None if dry_run else last.seal,
                 method=last.policy.method,
                 findings=tuple(findings),
+                preview={name: table.frame for name, table in preview.items()},
+                _tables=tuple(preview.values()),
             )
 
     def reopen(
@@ -155,17 +166,19 @@ class Book:
         rules = None if policy is None else load_policy(policy)
         with location_of(self).peeking() as store:
             currency, codes = chart_for_journal(store, rules)
-        journals, notes = read_journals(data, currency, codes, date_format)
+        journals, findings = read_journals(data, currency, codes, date_format)
         recording = Recording.of(self._user, recorded_at)
         with self._database.writing(keep=not dry_run) as connection:
             store = Store.find_or_create(connection, self.name, currency)
-            findings = [*assumed(notes), *_new_book(store), *future_journals(journals)]
+            findings = [*findings, *_new_book(store), *future_journals(journals)]
+            recorded = len(store.batches)
             rows = []
             for dated in journals:
                 earlier = already_posted(store, dated, reason)
                 batch = earlier or post(store, dated, reason, recording, rules)
                 amount = dated.lines["debit"].sum()
                 rows.append((batch.number, batch.date, dated.lines.height, amount, earlier is not None))
+            findings += check_releases(store, store.batches[recorded:])
             seal = None if dry_run else store.batch(max(number for number, *_ in rows)).seal
         summary = pl.DataFrame(rows, _POSTED, orient="row").with_columns(currency.column("amount"))
         return PostResult(summary, texts_of(findings), seal)
@@ -177,7 +190,34 @@ class Book:
         with self._database.writing(create=False) as connection:
             store = Store.open(connection, self.name)
             reversal = reverse(store, batch, reason, Recording.of(self._user, recorded_at), to_date(as_of))
+            check_releases(store, [reversal])
         return _reversal(reversal)
+
+    def overlay(
+        self,
+        data: Data,
+        reason: str,
+        *,
+        date_format: str | None = None,
+        dry_run: bool = False,
+        recorded_at: datetime | None = None,
+    ) -> PostResult:
+        """Sets overlays, `date name segment stage amount [review_date reason]`, and posts the changes."""
+        recording = Recording.of(self._user, recorded_at)
+        with self._database.writing(create=False, keep=not dry_run) as connection:
+            return post_overlays(
+                Store.open(connection, self.name), data, reason, date_format, recording, dry_run
+            )
+
+    def reconcile(
+        self, data: Data, as_of: DateLike | None = None, *, as_recorded: int | None = None
+    ) -> pl.DataFrame:
+        """`account ledger general_ledger difference`, against the general ledger's `account balance`."""
+        return _frame(self, reconciled, data=data, as_of=as_of, as_recorded=as_recorded)
+
+    def sample(self, size: int = 25, **options: Any) -> pl.DataFrame:
+        """An auditor's sample of loans. Options are the command's: `method`, `seed`, `by` and so on."""
+        return _frame(self, sample, size=size, **options)
 
     def verify(
         self,

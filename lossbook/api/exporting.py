@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
+from ledger.core.accounts import Movement
 from ledger.core.errors import BadInput
 from lossbook.api.book import Book, location_of
 from lossbook.files import check_output, require_ending, written_whole
@@ -37,16 +39,20 @@ def export(
     standing: bool = False,
     as_recorded: int | None = None,
     policy: PolicySource | None = None,
+    impairment_only: bool = False,
+    write_offs_to: str | None = None,
     **options: object,
 ) -> ExportResult:
     """Writes to a file, to a folder under the layout's usual name, or to a binary stream.
 
-    `policy` gives only the accounts' codes and names. `options` are the layout's own: `year_end` (audit),
-    `siren` (fec), `tax_rate` (xero) and `day_first` (quickbooks).
+    `policy` gives only the accounts' codes and names. `options` are the layout's own: `year_end` and
+    `delimiter` (audit), `siren` (fec), `tax_rate` (xero) and `day_first` (quickbooks).
     """
     location = location_of(book)
     render = _layout(to, options)
-    selection = Selection(to_date(start), to_date(as_of), batch, after, standing)
+    selection = Selection(
+        to_date(start), to_date(as_of), batch, after, standing, impairment_only, write_offs_to
+    )
     chart = {} if policy is None else load_policy(policy).chart
     with location.reading(as_recorded) as store:
         extract = Extract(store, selection, chart)
@@ -108,6 +114,10 @@ def _notes(extract: Extract) -> Iterator[str]:
     selection = extract.selection
     if not extract.batches:
         yield "No batch matches, so the export has no journals."
+    if selection.impairment_only and any(
+        extract.store.totals(extract.batches)["movement"] == Movement.MANUAL
+    ):
+        yield "Manual journals are left out, but for their entries on loans.overlay."
     if selection.after is not None:
         later = (batch for batch in extract.store.batches if batch.number > selection.after)
         if missed := [str(batch.number) for batch in later if not selection.spans(batch)]:
@@ -127,21 +137,57 @@ class PackResult:
 
 
 def write_pack(
-    book: Book, output: str | PathLike[str], *, as_of: DateLike | None = None, as_recorded: int | None = None
+    book: Book,
+    output: str | PathLike[str],
+    *,
+    as_of: DateLike | None = None,
+    as_recorded: int | None = None,
+    year: int | Literal["latest"] | None = None,
+    lender: str | None = None,
 ) -> PackResult:
-    """Writes the pack of the latest close on or before `as_of`.
+    """Writes the pack of the latest close on or before `as_of`; or with `year`, that year's credit-risk note.
 
-    `output` ends in .xlsx for a workbook, or in .html for one page with charts.
+    `output` ends in .xlsx for a workbook, or in .html for one page. A note can also be a .docx.
     """
-    from reports.pack.document import PACK_FORMATS  # importing lossbook must not load the renderers
+    from reports.pack.annual import NOTE_FORMATS, year_of  # importing lossbook must not load the renderers
+    from reports.pack.document import PACK_FORMATS
 
-    location = location_of(book)
-    path = Path(output)
-    write = PACK_FORMATS.get(path.suffix.lower().removeprefix("."))
-    if write is None:
+    location, path = location_of(book), Path(output)
+    ending = path.suffix.lower().removeprefix(".")
+    if year is None and ending not in PACK_FORMATS:
         raise BadInput(f"{path} cannot hold a pack: the file's name must end in .xlsx or .html.")
+    if ending not in NOTE_FORMATS:
+        raise BadInput(f"{path} cannot hold a note: the file's name must end in .xlsx, .html or .docx.")
+    if year is None and lender is not None:
+        raise BadInput("The lender's name heads the annual note, so --lender needs --year.")
     with location.reading(as_recorded) as store:
+        if year is None:
+            close = store.required_close(to_date(as_of))
+            write = partial(PACK_FORMATS[ending], store, close)
+        else:
+            chosen = year_of(store, None if year == "latest" else year, to_date(as_of), lender)
+            close, write = chosen.close, partial(NOTE_FORMATS[ending], chosen)
+        with written_whole(path) as out:
+            write(out)
+    return PackResult(close.number, close.date, path)
+
+
+def write_workings(
+    book: Book,
+    loans: Iterable[str],
+    output: str | PathLike[str],
+    *,
+    as_of: DateLike | None = None,
+    as_recorded: int | None = None,
+) -> PackResult:
+    """Writes a workbook in which formulas rebuild each of these loans' allowance from its inputs."""
+    from reports.workings.workbook import write_workings
+
+    path, ids = Path(output), [loans] if isinstance(loans, str) else list(map(str, loans))
+    if path.suffix.lower() != ".xlsx":
+        raise BadInput(f"{path} cannot hold formulas: the file's name must end in .xlsx.")
+    with location_of(book).reading(as_recorded) as store:
         close = store.required_close(to_date(as_of))
         with written_whole(path) as out:
-            write(store, close, out)
+            write_workings(store, close, ids, out)
     return PackResult(close.number, close.date, path)

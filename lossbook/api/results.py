@@ -1,11 +1,13 @@
 """What the methods of a book return."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
 
 from ledger.findings import Finding
+from reports.table import Table
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,9 @@ class CloseResult:
     seal: str | None  # of the close of the tape's last date, posted now or before; None in a dry run
     method: str
     findings: tuple[Finding, ...] = ()  # `notes`, with their codes, loans and amounts
+    # Of a dry run: `summary`, `movers` and `loss-allowance`, as the last date would then report them.
+    preview: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    _tables: tuple[Table, ...] = field(default=(), repr=False)  # the same, laid out for the command
 
 
 @dataclass(frozen=True)

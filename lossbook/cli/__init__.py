@@ -11,7 +11,18 @@ from lossbook.cli.app import app
 from lossbook.cli.output import note, standard_output
 from lossbook.cli.reports import report_app
 
-for _module in ("demo", "tapes", "valuing", "closing", "audit", "export", "recovery", "fund"):
+for _module in (
+    "demo",
+    "tapes",
+    "valuing",
+    "closing",
+    "explain",
+    "audit",
+    "year_end",
+    "export",
+    "recovery",
+    "fund",
+):
     import_module(f"{__name__}.{_module}")
 app.add_typer(report_app, name="report")
 

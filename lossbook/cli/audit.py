@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -33,13 +33,6 @@ from lossbook.cli.output import (
     say,
     tell_reversal,
 )
-
-if TYPE_CHECKING:
-    from reports.table import Table
-
-Part = Literal[
-    "summary", "inputs", "balances", "scenarios", "terms", "fund", "closes", "movements", "entries"
-]
 
 
 @app.command()
@@ -136,50 +129,6 @@ def reverse(
     tell_reversal(
         f"Reversed batch {batch} with batch {reversal.batch}, dated {reversal.date}.", reversal.seal
     )
-
-
-@app.command()
-def explain(
-    loan_id: Annotated[str, typer.Argument(metavar="LOAN_ID", help="The loan, as the tape names it.")],
-    as_of: AsOfOption = None,
-    part: Annotated[Part | None, typer.Option(help="Only this table.")] = None,
-    as_recorded: AsRecordedOption = None,
-    db: DbOption = None,
-    book: BookOption = "main",
-    format: FormatOption = None,
-    output: OutputOption = None,
-) -> None:
-    """Explain a loan's stage, allowance and history."""
-    from ledger.core.errors import BadInput
-    from lossbook.inputs.dates import to_date
-    from reports.explain import explanation
-
-    with open_book(db, book, as_recorded) as store:
-        parts = explanation(store, loan_id, as_of=to_date(as_of))
-    if part is None:
-        _emit_parts(parts, chosen_format(format, output), output)
-    elif part in parts:
-        emit(parts[part], format, output)
-    else:
-        raise BadInput(f"Loan {loan_id} has no {part} at this close. Its parts are: {', '.join(parts)}.")
-
-
-def _emit_parts(parts: dict[str, "Table"], format: Format, output: Path | None) -> None:
-    from reports.explain import cell_by_cell
-    from reports.formats.text import write_text
-
-    if format == Format.table:
-        with destination(output) as out:
-            for place, table in enumerate(parts.values()):
-                out.write(b"\n" if place else b"")
-                write_text(table, out)
-    elif format == Format.xlsx and output:
-        from reports.formats.xlsx import write_workbook
-
-        with destination(output) as out:
-            write_workbook(list(parts.values()), out)
-    else:
-        emit(cell_by_cell(parts, tidy=format in (Format.csv, Format.json)), format, output)
 
 
 @app.command()

@@ -19,7 +19,7 @@ from lossbook.cli.app import (
     app,
     safe_path,
 )
-from lossbook.cli.output import after_posting, chosen_format, emit, progress_bar, tell_reversal
+from lossbook.cli.output import after_posting, chosen_format, emit, progress_bar, say, tell_reversal
 
 if TYPE_CHECKING:
     from lossbook.api.results import CloseResult
@@ -84,6 +84,10 @@ def show_close(
             did = f"{'Would close' if dry_run else 'Closed'} {counted(closed, 'period')}"
             title = f"{did} in the book {book}, under the {result.method} method"
             emit(summary_table(result.summary, title), format, output)
+        if chosen_format(format, output) == Format.table and output is None:
+            for table in result._tables:  # noqa: SLF001
+                say()
+                emit(table)
 
 
 @app.command()

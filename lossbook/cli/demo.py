@@ -22,11 +22,16 @@ def demo(
     from lossbook.api.book import Book
     from lossbook.api.exporting import write_pack
     from lossbook.demo import MONTHS, build_demo
+    from lossbook.demo.folder import IFRS9_BOOK
 
     with progress_bar("Closing a synthetic lender's books") as progress:
         built = build_demo(folder, progress)
         write_pack(Book(built.db), built.pack)
+        write_pack(Book(built.db, IFRS9_BOOK), built.note, year="latest")
     say(f"A synthetic lender: {MONTHS} monthly closes, with a downturn from February to July 2025.")
+    say(
+        f"The book main is under the economic method, and the book {IFRS9_BOOK} has the same loans under IFRS 9."
+    )
     say("No loan or figure here is real.")
     with open_book(str(built.db), "main") as store:
         for report in ("closes", "balance-sheet", "income", "roll-forward"):
@@ -43,9 +48,12 @@ def _what_next(built: "Demo") -> str:
         "Ask where a loan's allowance came from": f"explain BUS-0620 --db {db}",
         "See the dynamic fund at work in the downturn": f"report dynamic-fund --db {db}",
         "See capital against its requirements": f"report capital --db {db}",
+        "Ask why the allowance moved under IFRS 9": f"report movers --db {db} --book ifrs9",
+        "Reconcile the two books": f"report bridge --db {db}",
         "Value the next month's tape under every method": f"compare {tape} --policy {policy}",
         "Close the next month": f"close {tape} --db {db}",
         "Check that nothing posted has changed": f"verify --db {db}",
     }
     lines = [f"  {purpose}:\n    lossbook {command}" for purpose, command in steps.items()]
-    return "\n".join([f"The close pack, with its charts, is {built.pack}. Try next:", *lines])
+    written = f"The close pack, with its charts, is {built.pack}. The IFRS 7 note is {built.note}."
+    return "\n".join([written, "Try next:", *lines])

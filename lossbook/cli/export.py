@@ -2,9 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from lossbook.cli.app import (
     STANDARD_OUTPUT,
@@ -40,8 +41,27 @@ def export(
     policy: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Take the accounts' codes and names from this policy.")
     ] = None,
+    impairment_only: Annotated[
+        bool,
+        typer.Option(
+            "--impairment-only", help="Leave out what a core system posts: principal, interest, cash."
+        ),
+    ] = False,
+    write_offs_to: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY|CODE", help="Where that system charges write-offs. Default: the allowance."
+        ),
+    ] = None,
+    delimiter: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="audit: comma, the default, or pipe, as the AICPA has it."),
+    ] = None,
     year_end: Annotated[
-        int | None, typer.Option(metavar="MONTH", help="audit: the fiscal year's last month. Default: 12.")
+        int | None,
+        typer.Option(
+            metavar="MONTH", help="audit: the fiscal year's last month. Default: the policy's, or 12."
+        ),
     ] = None,
     siren: Annotated[
         str | None, typer.Option(metavar="NUMBER", help="fec: the company's number, which names the file.")
@@ -67,6 +87,7 @@ def export(
     if output and policy and not output.is_dir():
         check_output(output, [policy])
     options = {"year_end": year_end, "siren": siren, "tax_rate": tax_rate, "day_first": day_first or None}
+    options["delimiter"] = delimiter
     with standard_output() as printed:
         result = exporting.export(
             Book(db, book),
@@ -79,6 +100,8 @@ def export(
             standing=standing,
             as_recorded=as_recorded,
             policy=policy,
+            impairment_only=impairment_only,
+            write_offs_to=write_offs_to,
             **{name: value for name, value in options.items() if value is not None},
         )
         printed.flush()  # so that a failed write is not reported as an export
@@ -89,23 +112,52 @@ def export(
             note(text)
 
 
-@app.command()
+class _Pack(TyperCommand):
+    """Typer has no option whose value may be left out."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        following = [*args[1:], "-"]
+        filled = [
+            "--year=latest" if one == "--year" and then.startswith("-") else one
+            for one, then in zip(args, following, strict=False)
+        ]
+        return super().parse_args(ctx, filled)
+
+
+@app.command(cls=_Pack)
 def pack(
     output: Annotated[
         Path,
-        typer.Option("--output", metavar="FILE", help="A workbook (.xlsx), or a page with charts (.html)."),
+        typer.Option(
+            "--output", metavar="FILE", help="A workbook (.xlsx), a page (.html), or with --year a .docx."
+        ),
     ],
+    year: Annotated[
+        str | None,
+        typer.Option(
+            metavar="[YEAR]", help="The credit-risk note of the year that ends in YEAR. Alone, the latest."
+        ),
+    ] = None,
+    lender: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The name on that note. Default: the policy's.")
+    ] = None,
     as_of: AsOfOption = None,
     as_recorded: AsRecordedOption = None,
     db: DbOption = None,
     book: BookOption = "main",
 ) -> None:
-    """Write all the reports on a close to one file."""
+    """Write all the reports on a close to one file, or the annual credit-risk note."""
+    from ledger.core.errors import BadInput
     from lossbook.api.book import Book
     from lossbook.api.exporting import write_pack
 
-    written = write_pack(Book(db, book), output, as_of=as_of, as_recorded=as_recorded)
-    note(f"Wrote the pack for the close of {written.date} to {output}.")
+    if year not in (None, "latest") and not str(year).isdecimal():
+        raise BadInput(f'"{year}" is not a year. Give the calendar year in which the financial year ends.')
+    chosen: Any = int(year) if year and year.isdecimal() else year
+    written = write_pack(
+        Book(db, book), output, as_of=as_of, as_recorded=as_recorded, year=chosen, lender=lender
+    )
+    note(f"Wrote the {'annual note up to' if year else 'pack for'} the close of {written.date} to {output}.")
 
 
 @app.command()

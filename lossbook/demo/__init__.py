@@ -1,4 +1,4 @@
-"""Builds the demo: a synthetic lender's files, and its books closed by the real engine."""
+"""Builds the demo: a synthetic lender's files, and its two books closed by the real engine."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -8,10 +8,16 @@ import polars as pl
 from ledger.core.errors import BadInput
 from lossbook.api.book import Book, Progress
 from lossbook.api.valuing import value
-from lossbook.demo.folder import USER, Demo, clear, label
+from lossbook.demo.folder import IFRS9_BOOK, USER, Demo, clear, label
 from lossbook.demo.lender import DOWNTURN, Lender
 
 MONTHS = 24
+
+_OVERLAYS = """\
+date,name,segment,stage,amount,review_date
+2025-12-31,Refinancing risk,business,1,100000,2026-06-30
+2025-12-31,Refinancing risk,business,2,150000,2026-06-30
+"""
 
 
 def build_demo(folder: Path, progress: Progress) -> Demo:
@@ -24,18 +30,39 @@ def build_demo(folder: Path, progress: Progress) -> Demo:
             label(demo)  # also when interrupted, so that the next run may start again
     except OSError as error:
         raise BadInput(f"The demo cannot be written to {folder}: {error.strerror}.") from None
-    book = Book(demo.db, user=USER)
-    book.post(demo.opening, "Opening balance sheet of the synthetic lender", policy=demo.policy)
-    for month, tape in enumerate(demo.tapes[:MONTHS]):
-        book.close(tape, demo.downturn_policy if month in DOWNTURN else demo.policy)
-        progress(month + 1, MONTHS)
+    books = {
+        "main": (demo.policy, demo.downturn_policy),
+        IFRS9_BOOK: (demo.ifrs9_policy, demo.ifrs9_downturn_policy),
+    }
+    for place, (name, (calm, downturn)) in enumerate(books.items()):
+        book = Book(demo.db, name, user=USER)
+        book.post(demo.opening, "Opening balance sheet of the synthetic lender", policy=calm)
+        for month, tape in enumerate(demo.tapes[:MONTHS]):
+            book.close(tape, downturn if month in DOWNTURN else calm)
+            progress(place * MONTHS + month + 1, len(books) * MONTHS)
+    Book(demo.db, IFRS9_BOOK, user=USER).overlay(
+        demo.overlays, "Loans that refinance next year at higher rates"
+    )
     return demo
 
 
 def _write_inputs(demo: Demo) -> None:
-    policy, downturn = ((files(__name__) / name).read_bytes() for name in ("policy.toml", "downturn.toml"))
-    demo.policy.write_bytes(policy)
-    demo.downturn_policy.write_bytes(policy + downturn)
+    policy, downturn = (
+        (files(__name__) / name).read_text("utf-8") for name in ("policy.toml", "downturn.toml")
+    )
+    # The same risk and staging. IFRS 9 allows no dynamic fund.
+    ifrs9 = policy.replace('"economic"', '"ifrs9"').replace(
+        policy[policy.index("[dynamic]") : policy.index("[capital]")], ""
+    )
+    texts = {
+        demo.policy: policy,
+        demo.downturn_policy: policy + downturn,
+        demo.ifrs9_policy: ifrs9,
+        demo.ifrs9_downturn_policy: ifrs9 + downturn,
+        demo.overlays: _OVERLAYS,
+    }
+    for path, text in texts.items():
+        path.write_text(text, encoding="utf-8", newline="\n")
     for as_of, tape in Lender(MONTHS + 1).tapes():
         tape.write_csv(demo.folder / "tapes" / f"synthetic-{as_of:%Y-%m}.csv")
 

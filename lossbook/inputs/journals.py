@@ -1,10 +1,14 @@
-"""Reads and checks a manual journal."""
+"""Reads and checks a manual journal, or a file of overlays."""
 
 from collections.abc import Mapping
 
 from ledger.core.errors import BadInput, Problems
+from ledger.core.fields import Holds, Layout
 from ledger.core.money import Currency
-from ledger.journal.manual import JOURNAL_LAYOUT, Journal, journals_of
+from ledger.core.sheet import Sheet
+from ledger.findings import Finding, assumed
+from ledger.journal.manual import JOURNAL_LAYOUT, Journal, columns_not_posted, journals_of
+from ledger.journal.overlays import OVERLAY_LAYOUT, Settings, settings_of
 from ledger.policy import Policy
 from ledger.policy.reading import FileSettings
 from ledger.store.book import Store
@@ -30,11 +34,24 @@ def chart_for_journal(store: Store | None, policy: Policy | None) -> tuple[Curre
 
 def read_journals(
     data: Data, currency: Currency, codes: Mapping[str, str], date_format: str | None
-) -> tuple[list[Journal], tuple[str, ...]]:
-    """The journal of each date, and notes on how the file was read."""
-    settings = FileSettings(formats={"date": date_format} if date_format else {})
-    for _, fault in faults_in_settings(Request(JOURNAL_LAYOUT, settings)):
-        raise BadInput(f"--date-format: {fault}")
+) -> tuple[list[Journal], list[Finding]]:
+    """The journal of each date, and findings on how the file was read."""
     problems = Problems()
-    sheet = read_sheet(data, JOURNAL_LAYOUT, problems, settings, currency)
-    return journals_of(sheet, codes, currency, problems), sheet.notes
+    sheet = _read(data, JOURNAL_LAYOUT, problems, currency, date_format)
+    return journals_of(sheet, codes, currency, problems), [*assumed(sheet.notes), *columns_not_posted(sheet)]
+
+
+def read_overlays(data: Data, store: Store, date_format: str | None) -> tuple[Settings, list[Finding]]:
+    problems = Problems()
+    sheet = _read(data, OVERLAY_LAYOUT, problems, store.currency, date_format)
+    return settings_of(sheet, store, problems), [*assumed(sheet.notes)]
+
+
+def _read(
+    data: Data, layout: Layout, problems: Problems, currency: Currency, date_format: str | None
+) -> Sheet:
+    dates = [name for name, field in layout.items() if field.holds == Holds.DATE]
+    settings = FileSettings(formats=dict.fromkeys(dates, date_format) if date_format else {})
+    for _, fault in faults_in_settings(Request(layout, settings)):
+        raise BadInput(f"--date-format: {fault}")
+    return read_sheet(data, layout, problems, settings, currency)

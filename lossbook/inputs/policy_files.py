@@ -28,6 +28,7 @@ FILE_READERS = {
     "recovery_curve": "lossbook.inputs.recovery.files:read_recovery_curve",
     "recovery_model": "lossbook.inputs.recovery.files:read_recovery_model",
     "provision_schedule": "lossbook.inputs.recovery.files:read_provision_schedule",
+    "regulatory_classes": "lossbook.inputs.regulatory:read_classes",
     "gdp": "lossbook.inputs.fund.files:read_gdp",
 }
 

@@ -1,17 +1,19 @@
 """Where each figure leads: to a page whose total is that same figure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
 
+from ledger.core.accounts import Account
 from ledger.store.book import Store
 from lossbook.web import queries
 from reports.dates import close_before, period_start, report_date
 from reports.formats.html import Link
 from reports.journal.breakdown import Side
 from reports.table import STYLE, Table
+from reports.years import closing_journals, year_end_month, year_start
 
 Row = Mapping[str, Any]
 
@@ -48,11 +50,14 @@ def _accounts_of_lines(table: Table, unnamed: list[str]) -> dict[tuple[str, str]
 
 
 def _statement(
-    store: Store, query: queries.Query, table: Table, spans: Mapping[str, tuple[date | None, date | None]]
+    store: Store,
+    query: queries.Query,
+    table: Table,
+    spans: Mapping[str, tuple[date | None, date | None]],
+    unlinked: Sequence[str] = (),
 ) -> Link:
-    chart = store.accounts()
-    kinds = dict(chart.select("key", "kind").iter_rows())
-    profit = chart.filter(pl.col("kind").is_in(["revenue", "expense"]))["key"].to_list()
+    kinds = dict(store.accounts().select("key", "kind").iter_rows())
+    profit = _income_keys(store)
     covered = _accounts_of_lines(table, profit)
 
     def link(row: Row, column: str) -> str | None:
@@ -60,7 +65,7 @@ def _statement(
             accounts = [row["_account"]] if row["_account"] else profit
         else:
             accounts = covered.get((row["line"], row[STYLE]), [])
-        if column not in spans or not accounts:
+        if column not in spans or not accounts or set(accounts) & set(unlinked):
             return None
         side = "debit" if kinds[accounts[0]] == "asset" else "credit"
         return query.url(
@@ -72,7 +77,18 @@ def _statement(
 
 def balance_sheet(store: Store, query: queries.Query, table: Table) -> Link:
     prior = close_before(store, report_date(store, query.as_of))
-    return _statement(store, query, table, {"amount": (None, query.as_of), "prior": (None, prior)})
+    return _statement(
+        store, query, table, {"amount": (None, query.as_of), "prior": (None, prior)}, _moved(store)
+    )
+
+
+def _moved(store: Store) -> list[str]:
+    """The accounts whose balances a year end changes with no entry, so that no page adds up to them."""
+    return [Account.RETAINED_EARNINGS.key, *_income_keys(store)] if year_end_month(store) else []
+
+
+def _income_keys(store: Store) -> list[str]:
+    return store.accounts().filter(pl.col("kind").is_in(["revenue", "expense"]))["key"].to_list()
 
 
 def income(store: Store, query: Any, table: Table) -> Link:
@@ -80,15 +96,20 @@ def income(store: Store, query: Any, table: Table) -> Link:
     spans = {"amount": (start, query.as_of), "to_date": (None, query.as_of)}
     if start and not query.start:
         spans["prior"] = (period_start(store, start - _DAY), start - _DAY)
-    return _statement(store, query, table, spans)
+    spans["year_to_date"] = (year_start(report_date(store, query.as_of), year_end_month(store)), query.as_of)
+    # An account's page has the closing journals that the statement leaves out.
+    return _statement(
+        store, query, table, spans, _income_keys(store) if closing_journals(store, store.totals()) else []
+    )
 
 
 def trial_balance(store: Store, query: queries.Query, table: Table) -> Link:
     prior = close_before(store, report_date(store, query.as_of))
     dates = {"balance": query.as_of} | ({"prior_balance": prior} if prior else {})
+    unlinked = _moved(store)
 
     def link(row: Row, column: str) -> str | None:
-        if column not in dates or row[STYLE] != "line":
+        if column not in dates or row[STYLE] != "line" or row["account"] in unlinked:
             return None
         return query.url("account", account=row["account"], as_of=dates[column], side="debit")
 
@@ -100,7 +121,7 @@ def roll_forward(store: Store, query: Any, table: Table) -> Link:
 
     def link(row: Row, column: str) -> str | None:
         # An entry does not record its segment, so one segment's entries cannot be listed.
-        if column not in stages or row["_segment"] is not None:
+        if column not in stages or row["_segment"] is not None or row["_account"] is None:
             return None
         span: dict[str, object] = {"start": query.start, "movement": row["_movement"]}
         if row["_movement"] == "closing":
@@ -136,7 +157,8 @@ def loans_by(store: Store, query: Any, table: Table) -> Link:
     def link(row: Row, column: str) -> str | None:
         if column != "loans":
             return None
-        return str(query.url("loans", **({query.by or "": row["_key"]} if row[STYLE] == "line" else {})))
+        keys = {name: row.get(f"_{name}") for name in (query.by, query.then_by) if name}
+        return str(query.url("loans", **keys))
 
     return link
 

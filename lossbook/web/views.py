@@ -60,6 +60,10 @@ def _view_of(name: str, report: Report) -> View:
         shown, start = report.view_of(options), options.get("start")
         tabs = {one.label: query.url(name, start=start, **one.options) for one in report.views if one.label}
         table = partial(report.table, **options)
+        if isinstance(query, queries.Paged) and options.keys() & {"sort", "top"}:
+            # A sorted list cannot be paged by the stored order, so the page has its first rows.
+            first = table(store, top=min(options.get("top", query.limit), query.limit))
+            return Answer([first], tabs=tabs, whole=lambda: table(store))
         if shown.each_loan and isinstance(query, queries.Paged):
             page = loan_page(store, table, query.after, query.limit)
             return Answer([page.table], tabs=tabs, page=page, whole=lambda: table(store))

@@ -7,9 +7,11 @@ revision = "0002"
 down_revision = "0001"
 
 MOVEMENTS = "correction renumbering purchase modification sale cancellation"
+FROM_30 = "overlay regulatory_reserve recovery_release"
 
 
 def upgrade() -> None:
     movements = sa.table("movements", sa.column("movement"), sa.column("name"))
     rows = [{"movement": number, "name": name} for number, name in enumerate(MOVEMENTS.split(), 15)]
+    rows += [{"movement": number, "name": name} for number, name in enumerate(FROM_30.split(), 30)]
     op.bulk_insert(movements, rows)

@@ -13,7 +13,7 @@ from reports.explain.allowance import allowance_tables
 from reports.explain.fund import fund_share_of_loan
 from reports.explain.history import history_tables
 from reports.explain.inputs import inputs
-from reports.explain.loan import LoanAtClose
+from reports.explain.loan import loan_at
 from reports.explain.summary import summary
 from reports.formats.tidy import plain_csv
 from reports.table import STYLE, Table
@@ -21,20 +21,10 @@ from reports.table import STYLE, Table
 
 def explanation(store: Store, loan_id: str, *, as_of: date | None = None) -> dict[str, Table]:
     """The parts by name, in reading order. One that does not apply to the loan is left out."""
-    key = store.loan_key(loan_id)
-    close = store.required_close(as_of)
-    row = store.loan(close, key)
-    if not row.height:
-        raise BadInput(
-            f'The book "{store.name}" had no loan "{loan_id}" at its close of {close.date}. '
-            "`lossbook journal --loan ID` shows any later or reversed close that has it."
-        )
-    carried = row.select(CARRIED).item()
-    loan = LoanAtClose(
-        store, close, row, as_booked(row, close.date, policy_of(store, close)) if carried else None
-    )
+    store.loan_key(loan_id)  # an unknown loan is the first thing to report
+    loan = loan_at(store, store.required_close(as_of), loan_id)
     parts = {"summary": summary(loan), "inputs": inputs(loan), **allowance_tables(loan)}
-    if carried and (share := fund_share_of_loan(store, close, row)):
+    if loan.portfolio and (share := fund_share_of_loan(store, loan.close, loan.row)):
         parts["fund"] = share
     return parts | history_tables(loan)
 

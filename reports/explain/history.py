@@ -10,7 +10,7 @@ from ledger.store.documents import fetch_table, stored_transactions
 from ledger.store.entries import EntryFilter, entries_of_one_loan
 from reports.balances import sides
 from reports.explain.loan import LoanAtClose
-from reports.journal.lines import MOVEMENT_KEYS
+from reports.statements.movements import MOVEMENT_KEY
 from reports.table import Table
 
 _ALWAYS_SHOWN = (Balance.PRINCIPAL, Balance.ACCRUED_INTEREST, Balance.VALUE_ADJUSTMENT, Balance.ALLOWANCE)
@@ -19,7 +19,7 @@ _ALWAYS_SHOWN = (Balance.PRINCIPAL, Balance.ACCRUED_INTEREST, Balance.VALUE_ADJU
 def history_tables(loan: LoanAtClose) -> dict[str, Table]:
     closes = [close for close in loan.store.closes if close.date <= loan.close.date]
     entries = _entries_in(loan, closes)
-    entries = entries.with_columns(pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String))
+    entries = entries.with_columns(MOVEMENT_KEY)
     touched = {*entries["debit"], *entries["credit"]}
     balances = [balance for balance in Balance if balance in _ALWAYS_SHOWN or balance.account in touched]
     tables = {

@@ -11,6 +11,7 @@ from ledger.measurement.portfolio import Portfolio
 from ledger.policy.risk import Logit, Parameters, ProvisionMatrix
 from reports.explain.figures import Figure, of_curve, of_matrix, of_rate, of_steps, plain, single
 from reports.explain.loan import LoanAtClose
+from reports.explain.model import unused_inputs
 from reports.table import STYLE, Table
 
 Input = tuple[str, Figure, str]  # its name, its value and its source
@@ -23,6 +24,7 @@ _SCHEMA = {
     "years": pl.Float64(),
     "days_past_due": pl.Int64(),
     **dict.fromkeys(("source", "scenario"), pl.String()),
+    "used": pl.Boolean(),
 }
 _SHOWN = dict.fromkeys(("input", "value", "source", "scenario", STYLE), pl.String())
 _LABELS = {"scenario_pd": "pd in the scenario"}
@@ -37,9 +39,15 @@ def inputs(loan: LoanAtClose) -> Table:
         shared = [one for one in first if all(one in found for found in others)]
         rows += [(*one, None) for one in shared]
         rows += [(*one, name) for name, found in by_scenario.items() for one in found if one not in shared]
-    records = [(name, *point, source, case) for name, figure, source, case in rows for point in figure.points]
+    unused = unused_inputs(loan.portfolio) if loan.portfolio else set()
+    records = [
+        (name, *point, source, case, name not in unused)
+        for name, figure, source, case in rows
+        for point in figure.points
+    ]
     lines = [
-        (_LABELS.get(name, name), figure.words, source, case, "line") for name, figure, source, case in rows
+        (_LABELS.get(name, name), figure.words + " (not used)" * (name in unused), source, case, "line")
+        for name, figure, source, case in rows
     ]
     layout = pl.DataFrame(lines, _SHOWN, orient="row")
     return Table(

@@ -6,7 +6,10 @@ from typing import Any
 
 import polars as pl
 
+from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
+from ledger.format.page import CARRIED
+from ledger.measurement.loan_state import as_booked
 from ledger.measurement.portfolio import Portfolio
 from ledger.policy import Policy
 from ledger.policy.stored import policy_of
@@ -32,6 +35,19 @@ class LoanAtClose:
     def tape_line(self) -> str | None:
         line = self.cells["line"]
         return None if line is None else f"{self.close.closed.tape.name} line {line}"
+
+
+def loan_at(store: Store, close: Batch, loan_id: str) -> LoanAtClose:
+    row = store.loan(close, store.loan_key(loan_id))
+    if not row.height:
+        raise BadInput(
+            f'The book "{store.name}" had no loan "{loan_id}" at its close of {close.date}. '
+            "`lossbook journal --loan ID` shows any later or reversed close that has it."
+        )
+    carried = row.select(CARRIED).item()
+    return LoanAtClose(
+        store, close, row, as_booked(row, close.date, policy_of(store, close)) if carried else None
+    )
 
 
 def percent(rate: float) -> str:

@@ -8,14 +8,22 @@ from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
 from reports.exports.extract import Extract, Rendered
 from reports.exports.wording import LINE_DESCRIPTION, batch_title, csv_parts, reference
+from reports.years import year_end_month
 
+_DELIMITERS = {"comma": (",", "csv"), ",": (",", "csv"), "pipe": ("|", "txt"), "|": ("|", "txt")}
 _NOT_KEPT = pl.lit(None, pl.String)
 _IS_A_REVERSAL, _IS_REVERSED = "1", "2"
 
 
-def render(extract: Extract, *, year_end: int = 12) -> Rendered:
-    """`year_end` is the last month of the fiscal year, which is named after the year that it ends in."""
+def render(extract: Extract, *, year_end: int | None = None, delimiter: str = "comma") -> Rendered:
+    """`year_end` is the last month of the fiscal year, which is named after the year that it ends in.
+
+    By default it is the policy's. The standard's own `delimiter` is the pipe.
+    """
     extract.require_complete("An audit file")
+    if delimiter not in _DELIMITERS:
+        raise BadInput(f'--delimiter is comma or pipe, and not "{delimiter}".')
+    year_end = (year_end_month(extract.store) or 12) if year_end is None else year_end
     if not 1 <= year_end <= 12:
         raise BadInput(f"--year-end is the fiscal year's last month, from 1 to 12, not {year_end}.")
     frames = (
@@ -24,7 +32,8 @@ def render(extract: Extract, *, year_end: int = 12) -> Rendered:
         for lines in extract.journals(batch)
     )
     header = _fields(extract, extract.store.batches[0], year_end)
-    return Rendered(csv_parts(header, frames), extract.file_name("GL_Detail", "csv"))
+    separator, ending = _DELIMITERS[delimiter]
+    return Rendered(csv_parts(header, frames, separator), extract.file_name("GL_Detail", ending))
 
 
 def _fields(extract: Extract, batch: Batch, year_end: int) -> dict[str, pl.Expr]:

@@ -7,13 +7,15 @@ from functools import cached_property
 
 import polars as pl
 
-from ledger.core.accounts import ChartLine
+from ledger.core.accounts import Account, ChartLine
 from ledger.core.dates import check_span
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
 from ledger.store.book import Store
+from ledger.store.entries import entries_of
 from reports.balances import sides
-from reports.journal.lines import JournalFilter, journal_lines
+from reports.exports.impairment import beyond_the_core
+from reports.journal.lines import account_number, lines_of
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Selection:
     batch: int | None = None
     after: int | None = None  # only batches recorded after this one
     standing: bool = False  # leave out a reversed close together with its reversal
+    impairment_only: bool = False  # leave out what a core system posts
+    write_offs_to: str | None = None  # the account to which that system charges them, if not the allowance
 
     @property
     def by_number(self) -> bool:
@@ -48,6 +52,13 @@ class Extract:
         self.selection = selection
         self.batches = _selected(store, selection)
         self._chart = chart
+        self._write_offs_to = _write_off_account(store, selection)
+
+    def _wanted(self, entries: pl.DataFrame) -> pl.DataFrame:
+        return beyond_the_core(entries, self._write_offs_to) if self.selection.impairment_only else entries
+
+    def totals(self, batches: Sequence[Batch]) -> pl.DataFrame:
+        return self._wanted(self.store.totals(batches))
 
     @cached_property
     def accounts(self) -> pl.DataFrame:
@@ -84,21 +95,24 @@ class Extract:
         start, end = self.span
         batch, after = self.selection.batch, self.selection.after
         picked = f"_batch_{batch}" if batch else f"_after_{after}" if after else ""
+        picked += "_impairment" * self.selection.impairment_only
         return f"{stem}_{start:%Y%m%d}_{end:%Y%m%d}{picked}.{ending}"
 
     def balances(self, batches: Sequence[Batch]) -> pl.DataFrame:
         """The accounts that these batches touch, with debits less credits as `amount`."""
         net = (pl.col("debit") - pl.col("credit")).sum()
-        sums = sides(self.store.totals(batches)).group_by(number="account").agg(amount=net)
+        sums = sides(self.totals(batches)).group_by(number="account").agg(amount=net)
         return self.accounts.join(sums, on="number", maintain_order="left")
 
     def is_manual(self, batch: Batch) -> bool:
-        """Whether it is a manual journal, or the reversal of one."""
-        return (self.store.batch(batch.reverses) if batch.reverses else batch).kind == "manual"
+        """Whether it is a manual journal, the reversal of one, or a setting of overlays."""
+        return (self.store.batch(batch.reverses) if batch.reverses else batch).kind != "close"
 
     def require_complete(self, what: str) -> None:
         if self.selection.standing:
             raise BadInput(f"{what} must hold every batch, reversed ones too. Leave out --standing.")
+        if self.selection.impairment_only:
+            raise BadInput(f"{what} must hold every entry. Leave out --impairment-only.")
 
     def journals(self, batch: Batch) -> Iterator[pl.DataFrame]:
         """The batch's journal lines with their `accounts`, a page of loans at a time.
@@ -106,8 +120,9 @@ class Extract:
         A journal is one movement of one loan, or all of a manual journal. `journal` counts from 1 within
         the batch and `line` within the journal. `amount` is debit less credit, in minor units.
         """
-        done = 0
-        for part in journal_lines(self.store, JournalFilter(batch=batch.number)):
+        done, keys = 0, self.store.account_keys()
+        for entries in filter(len, map(self._wanted, entries_of(self.store.connection, batch))):
+            part = lines_of(self.store, batch, entries, keys)
             row, journal = pl.int_range(pl.len()), pl.col("journal")
             lines = (
                 part.join(self.accounts, on="account", how="left", maintain_order="left")
@@ -119,6 +134,14 @@ class Extract:
             )
             done = lines["journal"][-1]
             yield lines
+
+
+def _write_off_account(store: Store, selection: Selection) -> int:
+    if selection.write_offs_to is None:
+        return Account.ALLOWANCE
+    if not selection.impairment_only:
+        raise BadInput("--write-offs-to says what a core system posts, so it needs --impairment-only.")
+    return account_number(store, selection.write_offs_to)
 
 
 def _selected(store: Store, selection: Selection) -> list[Batch]:

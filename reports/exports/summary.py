@@ -9,7 +9,7 @@ from ledger.format.batch import Batch
 from reports.balances import sides
 from reports.exports.extract import Extract, Rendered
 from reports.exports.wording import batch_title, csv_parts
-from reports.journal.lines import MOVEMENT_KEYS
+from reports.statements.movements import MOVEMENT_KEY
 
 _NO_LINES = pl.DataFrame(
     schema={"batch": pl.Int64, "movement": pl.String, "memo": pl.String, "key": pl.Int64, "amount": pl.Int64}
@@ -24,11 +24,11 @@ def summary(extract: Extract, target: pl.Expr) -> pl.DataFrame:
     """
     closes = [batch for batch in extract.batches if not extract.is_manual(batch)]
     of_closes = (
-        sides(extract.store.totals(closes))
+        sides(extract.totals(closes))
         .sort("number", "movement", pl.col("account").replace_strict(_chart_order(extract)))
         .select(
             batch="number",
-            movement=pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String),
+            movement=MOVEMENT_KEY,
             memo=pl.lit(None, pl.String),
             key="account",
             amount=pl.col("debit") - pl.col("credit"),

@@ -19,7 +19,8 @@ LINE_DESCRIPTION = pl.coalesce("memo", MOVEMENT_LABEL)
 def batch_title(batch: Batch) -> str:
     if batch.kind == "close":
         return f"Close of {batch.date}"
-    what = f"Reversal of batch {batch.reverses}" if batch.reverses else "Manual journal"
+    what = "Management overlay" if batch.kind == "overlay" else "Manual journal"
+    what = f"Reversal of batch {batch.reverses}" if batch.reverses else what
     return f"{what}: {batch.reason}"
 
 
@@ -37,13 +38,13 @@ def escaped(text: pl.Expr, reserved: str) -> pl.Expr:
     return text.str.replace_all("%([0-9A-Fa-f]{2})", "%25${1}").str.replace_many(codes)
 
 
-def csv_parts(header: Iterable[str], frames: Iterable[pl.DataFrame]) -> Iterator[bytes]:
+def csv_parts(header: Iterable[str], frames: Iterable[pl.DataFrame], separator: str = ",") -> Iterator[bytes]:
     """RFC 4180 in UTF-8, with no cell that a spreadsheet would run."""
     columns = list(header)
-    yield ",".join(columns).encode() + b"\r\n"
+    yield separator.join(columns).encode() + b"\r\n"
     for frame in frames:
         safe = frame.select(
             formula_safe(pl.col(name)).alias(name) if frame.schema[name] == pl.String else name
             for name in columns
         )
-        yield safe.write_csv(include_header=False, line_terminator="\r\n").encode()
+        yield safe.write_csv(include_header=False, separator=separator, line_terminator="\r\n").encode()

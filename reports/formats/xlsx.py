@@ -4,7 +4,8 @@ import math
 import re
 import tempfile
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
 from itertools import chain, count, islice
@@ -52,6 +53,13 @@ def write_xlsx(table: Table, out: BinaryIO) -> None:
 
 
 def write_workbook(tables: Sequence[Table], out: BinaryIO) -> None:
+    with new_workbook(out, tables):
+        pass
+
+
+@contextmanager
+def new_workbook(out: BinaryIO, tables: Sequence[Table] = ()) -> Iterator[Workbook]:
+    """With these tables, and open for further sheets. A sheet's rows must be written in order."""
     with tempfile.TemporaryDirectory() as folder:
         options = {"constant_memory": True, "tmpdir": folder, "use_zip64": True, "remove_timezone": True}
         workbook = Workbook(
@@ -59,6 +67,7 @@ def write_workbook(tables: Sequence[Table], out: BinaryIO) -> None:
         )
         for table in tables:
             _TableWriter(workbook, table).write()
+        yield workbook
         try:
             workbook.close()
         except FileCreateError as error:
@@ -95,7 +104,7 @@ class _TableWriter:
     def _start_sheet(self) -> None:
         table = self._table
         title = f"{table.title} (continued)" if self._sheet else table.title
-        sheet = self._sheet = self._workbook.add_worksheet(_sheet_name(self._workbook, table.title))
+        sheet = self._sheet = self._workbook.add_worksheet(sheet_name(self._workbook, table.title))
         for place, width in enumerate(self._widths):
             sheet.set_column(place, place, width)
         sheet.hide_gridlines(2)
@@ -200,7 +209,7 @@ def _lines_needed(value: object, width: int) -> int:
     return sum(len(textwrap.wrap(line, width - 2)) or 1 for line in value.splitlines())
 
 
-def _sheet_name(workbook: Workbook, title: str) -> str:
+def sheet_name(workbook: Workbook, title: str) -> str:
     taken = {sheet.name.lower() for sheet in workbook.worksheets()} | {"history"}  # Excel keeps that one
     stem = " ".join(re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", title).split()) or "Table"
     endings: Iterable[str] = chain([""], (f" ({number})" for number in count(2)))

@@ -10,7 +10,8 @@ from ledger.store.book import Store
 from ledger.store.entries import entries_of_one_loan
 from reports.balances import sides
 from reports.dates import long_date, subtitle
-from reports.journal.lines import MOVEMENT_KEYS, JournalFilter, batches_of, entry_filter
+from reports.journal.lines import JournalFilter, batches_of, entry_filter
+from reports.statements.movements import MOVEMENT_KEY, MOVEMENT_KEYS
 from reports.table import STYLE, Table
 
 Side = Literal["debit", "credit"]
@@ -88,7 +89,7 @@ class Breakdown:
         return self._totalled("By account", frame, lines)
 
     def by_movement(self) -> Table:
-        key = pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String)
+        key = MOVEMENT_KEY
         frame = self._by("movement").with_columns(key)
         lines = frame.with_columns(pl.col("movement").replace(MOVEMENT_NAMES), _movement="movement")
         return self._totalled("By movement", frame, lines)

@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from ledger.core.accounts import Movement
 from ledger.core.dates import check_span
 from ledger.core.errors import BadInput
 from ledger.format.batch import NO_LOAN, Batch
@@ -15,9 +14,8 @@ from ledger.store.book import Store
 from ledger.store.entries import EntryFilter, entries_of, no_entries
 from reports.balances import sides
 from reports.dates import subtitle
+from reports.statements.movements import MOVEMENT_KEY, MOVEMENT_KEYS
 from reports.table import Table, streamed
-
-MOVEMENT_KEYS = {int(movement): movement.key for movement in Movement}
 
 
 @dataclass(frozen=True)
@@ -43,6 +41,11 @@ def journal(store: Store, **filters: Any) -> Table:
     empty = shown(lines_of(store, store.batches[0], no_entries(), {}))
     frame, rest = streamed(map(shown, journal_lines(store, JournalFilter(**filters))), empty)
     return Table("Journal", frame, subtitle(store, "as recorded"), totals=("debit", "credit"), rest=rest)
+
+
+def account_number(store: Store, name: str) -> int:
+    """Of an account that is given by its key, or by a code of its own."""
+    return _number_of(_key_of(store, name), store.account_keys(), "account")
 
 
 def _key_of(store: Store, name: str) -> str:
@@ -107,7 +110,7 @@ def lines_of(store: Store, batch: Batch, entries: pl.DataFrame, account_keys: di
             date=pl.lit(batch.date),
             entry="sequence",
             loan_id="loan_id",
-            movement=pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String),
+            movement=MOVEMENT_KEY,
             account=pl.col("account").replace_strict(account_keys, default=None, return_dtype=pl.String),
             debit="debit",
             credit="credit",

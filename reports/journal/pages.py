@@ -58,7 +58,9 @@ def journal_page(store: Store, wanted: JournalFilter, after: str | None, size: i
             continue
         batch = store.batch(number)
         if number > place.batch:
-            place = _Place(number, 0 if of_loans or batch.kind == "manual" else NO_LOAN, 0, place.seen)
+            place = _Place(
+                number, 0 if of_loans or batch.kind in ("manual", "overlay") else NO_LOAN, 0, place.seen
+            )
         stop = place.loan + budget
         bounded = wanted.loan is None and stop < loans
         # Given a range of loans, SQLite would search by that, and not by the one loan that is wanted.

@@ -15,7 +15,12 @@ from reports.table import STYLE, Table
 
 # File formats and account names are not assumptions. The rest of [tape] selects loans and sets inputs.
 _SPELLING = "sheet encoding delimiter header title_lines footer_lines columns values formats"
-_NOT_ASSUMPTIONS = (*(f"tape.{key}" for key in _SPELLING.split()), "accounts.", "dynamic.history.")
+_NOT_ASSUMPTIONS = (
+    *(f"tape.{key}" for key in _SPELLING.split()),
+    "accounts.",
+    "disclosures.",
+    "dynamic.history.",
+)
 
 
 def assumptions(store: Store, close: Batch) -> Table:
@@ -66,7 +71,7 @@ def batch_record(store: Store, batch: Batch) -> Table:
     return Table("Record", _listed(items), f"Book {store.name}, batch {batch.number}")
 
 
-def seal(store: Store, close: Batch) -> Table:
+def seal(store: Store, close: Batch, when: str = "") -> Table:
     """The last seal is the one to keep: it covers the close, and any later policy that names accounts."""
     record, last = batch_record(store, close), store.batches[-1]
     later = {} if last == close else {"Last batch recorded": last.number, "Seal of the last batch": last.seal}
@@ -79,7 +84,7 @@ def seal(store: Store, close: Batch) -> Table:
             "A seal is a SHA-256 of its batch and of the seal before it. "
             f"To check the books against this pack: lossbook verify{book} --expect {last.seal}",
             "To write this pack again: "
-            f"lossbook pack{book} --as-of {close.date} --as-recorded {last.number} --output FILE",
+            f"lossbook pack{book} {when or f'--as-of {close.date}'} --as-recorded {last.number} --output FILE",
         ),
     )
 

@@ -1,7 +1,5 @@
 """The close pack: the reports on one close, in the order that a board reads them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import BinaryIO
 
 from ledger.format.batch import Batch
@@ -15,23 +13,24 @@ from reports.formats.xlsx import write_workbook
 from reports.journal.policy_changes import policy_changes
 from reports.pack.basis import assumptions, seal
 from reports.pack.summary import SUMMARY
-from reports.table import Table
+from reports.table import Section
 
 
-@dataclass(frozen=True)
-class _Section:
-    title: str
-    tables: Sequence[Table]
-    report: Report | None = None  # whose charts the page shows
+def _reports() -> list[Report]:
+    return [SUMMARY, *every_report().values()]
 
 
-def _sections(store: Store, close: Batch) -> list[_Section]:
-    reports = [report for report in (SUMMARY, *every_report().values()) if report.applies_to(store, close)]
+def _sections(store: Store, close: Batch) -> list[Section]:
+    reports = [report for report in _reports() if report.applies_to(store, close)]
     changes = policy_changes(store, close.number)
     return [
-        *(_Section(report.title, report.pack_tables(store, close), report) for report in reports),
-        _Section("Assumptions", [assumptions(store, close), *([changes] if changes.frame.height else [])]),
-        _Section("Seal", [seal(store, close)]),
+        *(
+            Section(report.title, tables)
+            for report in reports
+            if (tables := report.pack_tables(store, close))
+        ),
+        Section("Assumptions", [assumptions(store, close), *([changes] if changes.frame.height else [])]),
+        Section("Seal", [seal(store, close)]),
     ]
 
 
@@ -42,8 +41,9 @@ def _write_workbook(store: Store, close: Batch, out: BinaryIO) -> None:
 def _write_page(store: Store, close: Batch, out: BinaryIO) -> None:
     period = {"start": period_start(store, close.date), "as_of": close.date}
 
-    def charts_of(section: _Section) -> list[Chart]:
-        return list(section.report.drawn(store, period).values()) if section.report else []
+    def charts_of(section: Section) -> list[Chart]:
+        report = next((report for report in _reports() if report.title == section.title), None)
+        return list(report.drawn(store, period).values()) if report else []
 
     when = subtitle(store, f"at {long_date(close.date)}")
     sections = _sections(store, close)

@@ -16,7 +16,7 @@ from reports.dates import close_before, long_date, short_date, subtitle
 from reports.declaration import AsOf, Report
 from reports.loans.balances import loans
 from reports.statements.balance_sheet import balance_sheet, is_receivable
-from reports.statements.charts import coverage_by_close, loans_by_stage
+from reports.statements.charts import WITHOUT_STAGES, coverage_by_close, loans_by_stage
 from reports.statements.closes import close_summary
 from reports.statements.income import income
 from reports.table import STYLE, Table
@@ -39,8 +39,14 @@ _SECTIONS = {
         _Line("added_accounts", "Other loan accounts", optional=True),
         _Line("carrying_amount", "Loans and Receivables", "total"),
     ],
-    "The period": [_Line("profit", "Profit or loss"), _Line("written_off", "Principal written off")],
+    "The period": [
+        _Line("profit", "Profit or loss"),
+        _Line("written_off", "Principal written off"),
+        _Line("interest_written_off", "Accrued interest written off", optional=True),
+    ],
     "Reserves and capital": [
+        _Line("total_allowance", "Loss allowance with overlays", optional=True),
+        _Line("regulatory_reserve", "Regulatory reserve", optional=True),
         _Line("dynamic_fund", "Dynamic fund", optional=True),
         _Line("rwa", "Risk-weighted assets", optional=True),
         _Line("cet1", "CET1 capital", optional=True),
@@ -48,6 +54,12 @@ _SECTIONS = {
     ],
 }
 
+_IN_CECL_WORDS = {
+    **{f"Stage {stage}": name for stage, name in WITHOUT_STAGES.items()},
+    "Loss allowance": "Allowance for credit losses",
+    "Principal written off": "Principal charged off",
+    "Accrued interest written off": "Accrued interest charged off",
+}
 _IS_STANDARD = pl.col("account").is_in([account.key for account in Account])
 
 # For each item, its amount and its ratio.
@@ -69,6 +81,8 @@ def key_figures(store: Store, *, as_of: AsOf = None) -> Table:
     figures = {"amount": money, "ratio": pl.Float64(), "prior_amount": money, "prior_ratio": pl.Float64()}
     schema = {"item": pl.String(), "line": pl.String(), **figures, STYLE: pl.String()}
     rows = pl.DataFrame(_rows(now, before), schema, orient="row")
+    if close.policy.method == "cecl":
+        rows = rows.with_columns(pl.col("line").replace(_IN_CECL_WORDS))
     ratios = "Ratios are shares of principal and accrued interest"
     return Table(
         "Summary",
@@ -106,6 +120,10 @@ def _figures(
         **{f"stage_{stage}": owed.get(stage, Decimal(0)) for stage in Stage},
         "exposure": exposure,
         **{account.key: held(account) for account in (Account.ALLOWANCE, Account.OVERLAY)},
+        "total_allowance": -held(Account.ALLOWANCE, Account.OVERLAY)
+        if closes["overlay"].abs().sum()
+        else Decimal(0),
+        "regulatory_reserve": held(Account.REGULATORY_RESERVE),
         "dynamic_fund": held(Account.DYNAMIC_FUND_LIABILITY, Account.DYNAMIC_FUND_CAPITAL),
     }
     receivables = sheet.filter(is_receivable("account"))
@@ -114,7 +132,7 @@ def _figures(
         "added_accounts": total(receivables.filter(~_IS_STANDARD)),
         "carrying_amount": total(receivables),
         "profit": total(earned),
-        "written_off": closes.filter(date=on)["written_off"].item(),
+        **closes.filter(date=on).select("written_off", "interest_written_off").row(0, named=True),
     }
     return {
         **{item: (part, float(abs(part) / exposure) if exposure else None) for item, part in shared.items()},

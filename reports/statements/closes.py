@@ -6,37 +6,42 @@ import polars as pl
 
 from ledger.core.accounts import Account, Movement
 from ledger.format.batch import Batch
-from ledger.store.book import Store
+from ledger.store.book import Store, numbers_and_dates
 from reports.balances import sides
 from reports.dates import closes_up_to, subtitle
 from reports.declaration import AsOf, Report
-from reports.table import Table
+from reports.table import STYLE, Table
+from reports.years import income_accounts, trading_totals
 
 _EVIDENCE = ("known", "stated", "inferred")
 
 
 def close_summary(store: Store, closes: Sequence[Batch]) -> Table:
-    income_accounts = (
-        store.accounts().filter(pl.col("kind").is_in(["revenue", "expense"]))["account"].to_list()
-    )
-    credits = pl.col("credit") - pl.col("debit")
-    of_principal = (pl.col("account") == Account.PRINCIPAL) & (pl.col("movement") == Movement.WRITE_OFF)
+    """`allowance`, `coverage` and `profit` are the close's own. Their totals add overlays and journals."""
+    credits, account = pl.col("credit") - pl.col("debit"), pl.col("account")
+    lost, earned = pl.col("movement") == Movement.WRITE_OFF, account.is_in(income_accounts(store))
+    periods = numbers_and_dates(store.closes).select("date", period="number")
+    lines = sides(trading_totals(store)).sort("date").join_asof(periods, on="date", strategy="forward")
     flows = (
-        sides(store.totals(closes))
-        .group_by("number")
+        periods.join(lines, on="period", how="left")
+        .group_by("period")
         .agg(
-            written_off=credits.filter(of_principal).sum(),
-            profit=credits.filter(pl.col("account").is_in(income_accounts)).sum(),
+            written_off=credits.filter(lost & (account == Account.PRINCIPAL)).sum(),
+            interest_written_off=credits.filter(lost & (account == Account.ACCRUED_INTEREST)).sum(),
+            profit=credits.filter(earned & (pl.col("number") == pl.col("period"))).sum(),
+            total_profit=credits.filter(earned).sum(),
+            overlay=credits.filter(account == Account.OVERLAY).sum(),
         )
+        .sort("period")
+        .with_columns(pl.col("overlay").cum_sum())
+        .rename({"period": "number"})
     )
     held = (
         store.positions(closes)
         .group_by("number")
         .agg(pl.col("loans", "principal", "accrued_interest", "allowance").sum())
     )
-    dates = pl.DataFrame(
-        [(close.number, close.date) for close in closes], {"number": pl.Int64, "date": pl.Date}, orient="row"
-    )
+    dates = numbers_and_dates(closes)
     cash = {
         f"cash_{level}": pl.Series([close.closed.figures.cash.get(level) for close in closes], dtype=pl.Int64)
         for level in _EVIDENCE
@@ -49,6 +54,7 @@ def close_summary(store: Store, closes: Sequence[Batch]) -> Table:
         .with_columns(**cash)
     )
     exposure, money = pl.col("principal") + pl.col("accrued_interest"), store.currency.column
+    provided = pl.col("allowance") + pl.col("overlay")
     frame = rows.select(
         batch="number",
         date="date",
@@ -59,18 +65,42 @@ def close_summary(store: Store, closes: Sequence[Batch]) -> Table:
         written_off=money("written_off"),
         profit=money("profit"),
         **{name: money(name) for name in cash},
+        overlay=money("overlay"),
+        total_allowance=money(provided),
+        total_coverage=pl.when(exposure > 0).then(provided / exposure),
+        interest_written_off=money("interest_written_off"),
+        total_profit=money("total_profit"),
     )
     return summary_table(frame, "Closes", subtitle(store, "by close"))
 
 
 def summary_table(frame: pl.DataFrame, title: str, subtitle: str = "") -> Table:
+    """People see one allowance, one coverage and one profit: those of the statements."""
+    overlays = ["allowance", "overlay"] if (frame["overlay"] != 0).any() else []
+    interest = ["interest_written_off"] if (frame["interest_written_off"] != 0).any() else []
+    shown = (
+        "batch",
+        "date",
+        "loans",
+        "balance",
+        *overlays,
+        "total_allowance",
+        "total_coverage",
+        "written_off",
+    )
     return Table(
         title,
         frame,
         subtitle,
-        headings={"profit": "Effect on profit"},
-        percent=["coverage"],
-        hidden=[f"cash_{level}" for level in _EVIDENCE],
+        headings={
+            "total_allowance": "Total allowance" if overlays else "Allowance",
+            "allowance": "Allowance on loans",
+            "total_coverage": "Coverage",
+            "written_off": "Principal written off" if interest else "Written off",
+            "total_profit": "Effect on profit",
+        },
+        percent=["coverage", "total_coverage"],
+        layout=frame.select(*shown, *interest, "total_profit", pl.lit("line").alias(STYLE)),
     )
 
 

@@ -1,4 +1,4 @@
-"""The allowance from opening to closing, by movement and stage, in the shape of IFRS 7.35H."""
+"""The allowance from opening to closing, by movement and stage, as the journal has it."""
 
 from dataclasses import replace
 from datetime import date
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import polars as pl
 
-from ledger.core.accounts import Account, Movement
+from ledger.core.accounts import Account
 from ledger.core.dates import check_span
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
@@ -17,35 +17,9 @@ from reports.dates import date_notes, long_date, period_start, report_date, shor
 from reports.declaration import AsOf, Option, Options, Report, Start, View
 from reports.statements.charts import allowance_by_stage
 from reports.statements.layout import Statement
+from reports.statements.movements import LABELS, MOVEMENT_KEY
 from reports.table import STYLE, Table
 
-_LINES = {
-    Movement.CORRECTION: "Corrections by a new release",
-    Movement.TAKE_ON: "Loans taken on",
-    Movement.ORIGINATION: "New loans",
-    Movement.PURCHASE: "Loans bought",
-    Movement.RENUMBERING: "Moved to a new id",
-    Movement.TIME: "Passage of time",
-    Movement.REPAYMENT: "Repayments and changes of terms",
-    Movement.MODIFICATION: "Modifications",
-    Movement.TRANSFER: "Transfers",
-    Movement.CREDIT_RISK: "Changes in credit risk",
-    Movement.ASSUMPTIONS: "Changes in models and assumptions",
-    Movement.WRITE_OFF_CHARGE: "Charge on write-off",
-    Movement.WRITE_OFF: "Write-offs",
-    Movement.SALE: "Loans sold",
-    Movement.CANCELLATION: "Loans cancelled",
-    Movement.FLOOR: "Regulatory floor",
-    Movement.MANUAL: "Manual journals",
-}
-_LABELS = {
-    "opening": "Opening balance",
-    **{
-        movement.key: _LINES.get(movement, movement.key.replace("_", " ").capitalize())
-        for movement in (*_LINES, *Movement)
-    },
-    "closing": "Closing balance",
-}
 _PROVISIONS = {
     Account.ALLOWANCE: "Loss allowance",
     Account.OVERLAY: "Management overlay",
@@ -79,13 +53,17 @@ def roll_forward(
         and (rolled := _rolled(lines, other, start, by_segment=False))["amount"].abs().sum()
     }
 
-    statement = Statement(_AMOUNTS)
+    close = store.close_at(as_of)
+    statement = Statement(["total"] if close and close.policy.method == "cecl" else _AMOUNTS)
     if by_segment:
         for (segment,), part in rows.partition_by("segment", as_dict=True).items():
             _lay_out(statement, segment or "(no segment)", part, chosen, segment)
     _lay_out(statement, _PROVISIONS[chosen] + ", all segments" * by_segment, rows, chosen)
     for other, rolled in others.items():
         _lay_out(statement, _PROVISIONS[other], rolled, other)
+        if other == Account.OVERLAY:
+            both = pl.concat([rows, rolled]).filter(movement="closing")
+            statement.total("Loss allowance with overlays", both.select(**_by_stage()), "total")
 
     money = store.currency.column
     segment = [pl.col("segment").replace("", None)] if by_segment else []
@@ -112,9 +90,7 @@ def _provision_named(key: str) -> Account:
 
 def _rolled(lines: pl.DataFrame, account: Account, start: date | None, by_segment: bool) -> pl.DataFrame:
     """`segment stage movement amount`. Every stage opens and closes; a movement of zero is left out."""
-    name = pl.col("movement").replace_strict(
-        {int(movement): movement.key for movement in Movement}, return_dtype=pl.String
-    )
+    name = MOVEMENT_KEY
     changes = lines.filter(account=int(account)).select(
         segment=pl.col("segment") if by_segment else pl.repeat("", pl.len()),
         stage="stage",
@@ -131,24 +107,21 @@ def _rolled(lines: pl.DataFrame, account: Account, start: date | None, by_segmen
         .group_by("segment", "stage", "movement")
         .sum()
         .filter((pl.col("amount") != 0) | pl.col("movement").is_in(["opening", "closing"]))
-        .sort("segment", pl.col("movement").cast(pl.Enum(list(_LABELS))), "stage")
+        .sort("segment", pl.col("movement").cast(pl.Enum(list(LABELS))), "stage")
     )
 
 
 def _lay_out(
     statement: Statement, heading: str, rows: pl.DataFrame, account: Account, segment: str | None = None
 ) -> None:
-    amount, staged = pl.col("amount"), account != Account.OVERLAY
-    by_stage = {
-        name: amount.filter(pl.col("stage") == stage).sum() if staged else pl.lit(None, pl.Int64)
-        for name, stage in _STAGES.items()
-    }
+    staged = account != Account.OVERLAY or (rows["stage"] > 0).any()
+    by_stage = _by_stage() | ({} if staged else dict.fromkeys(_STAGES, pl.lit(None, pl.Int64)))
     lines = (
         rows.group_by("movement")
-        .agg(**by_stage, total=amount.sum())
-        .sort(pl.col("movement").cast(pl.Enum(list(_LABELS))))
+        .agg(**by_stage)
+        .sort(pl.col("movement").cast(pl.Enum(list(LABELS))))
         .with_columns(
-            line=pl.col("movement").replace_strict(_LABELS),
+            line=pl.col("movement").replace_strict(LABELS),
             _movement="movement",
             _account=pl.lit(account.key),
             _segment=pl.lit(segment, pl.String),
@@ -158,6 +131,12 @@ def _lay_out(
     statement.lines(lines)
 
 
+def _by_stage() -> dict[str, pl.Expr]:
+    amount = pl.col("amount")
+    sums = {name: amount.filter(pl.col("stage") == stage).sum() for name, stage in _STAGES.items()}
+    return sums | {"total": amount.sum()}
+
+
 def _ruled_off(layout: pl.DataFrame) -> pl.DataFrame:
     style = pl.when(pl.col("_movement") == "closing").then(pl.lit("total")).otherwise(STYLE)
     return layout.with_columns(style.alias(STYLE))
@@ -165,6 +144,8 @@ def _ruled_off(layout: pl.DataFrame) -> pl.DataFrame:
 
 def _apart(store: Store, account: Account, rows: pl.DataFrame) -> str:
     closing = store.currency.text(int(rows.filter(movement="closing")["amount"].sum()))
+    if account == Account.OVERLAY:
+        return f"Management overlay closes at {closing}. It is part of the loss allowance, but of no loan's."
     return (
         f"{_PROVISIONS[account]} closes at {closing}. It is not part of the loss allowance, "
         "and has its own line on the balance sheet."
@@ -176,7 +157,13 @@ def _waterfall(store: Store, options: Options) -> Chart:
     lines = roll_forward(store, start=start, as_of=as_of).layout
     assert lines is not None
     ends = pl.col("_movement").is_in(["opening", "closing"])
-    steps = lines.filter((pl.col("total") != 0) | ends, _account=Account.ALLOWANCE.key)
+    steps = (
+        lines.filter(pl.col("_account").is_in([Account.ALLOWANCE.key, Account.OVERLAY.key]))
+        .group_by("_movement", "line")
+        .agg(pl.col("total").sum())
+        .filter((pl.col("total") != 0) | ends)
+        .sort(pl.col("_movement").cast(pl.Enum(list(LABELS))))
+    )
     amounts = steps["total"].cast(pl.Float64).to_list()
     return Chart(
         f"Loss allowance, {short_date(start) if start else 'opening'} to {short_date(as_of)}",

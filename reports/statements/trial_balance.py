@@ -1,6 +1,7 @@
-"""The trial balance: every account's debits and credits since the book began."""
+"""The trial balance: every account's debits and credits since the book began.
 
-from datetime import date
+With a year end, revenues and expenses start again each year, and earlier ones are in retained earnings.
+"""
 
 import polars as pl
 
@@ -9,21 +10,24 @@ from reports.balances import sides
 from reports.dates import close_before, date_notes, long_date, report_date, short_date, subtitle
 from reports.declaration import AsOf, Report
 from reports.table import Table
+from reports.years import totals_at
 
 
 def trial_balance(store: Store, *, as_of: AsOf = None) -> Table:
     as_of = report_date(store, as_of)
     prior = close_before(store, as_of)
     net = pl.col("debit") - pl.col("credit")
-    sums = (
-        sides(store.totals().filter(pl.col("date") <= as_of))
+    now = (
+        sides(totals_at(store, as_of))
         .group_by("account")
-        .agg(
-            pl.col("debit", "credit").sum(),
-            balance=net.sum(),
-            prior_balance=net.filter(pl.col("date") <= (prior or date.min)).sum(),
-        )
+        .agg(pl.col("debit", "credit").sum(), balance=net.sum())
     )
+    before = (
+        sides(totals_at(store, prior or as_of).filter(prior is not None))
+        .group_by("account")
+        .agg(prior_balance=net.sum())
+    )
+    sums = now.join(before, on="account", how="full", coalesce=True).fill_null(0)
     amounts = ("debit", "credit", "balance", "prior_balance")
     frame = (
         store.accounts()

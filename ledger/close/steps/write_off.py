@@ -123,7 +123,13 @@ def _what_is_left(loans: pl.DataFrame, activity: Activity, share: Floats) -> pl.
 def recover(state: State, activity: Activity) -> Outcome:
     """Also posts the known fees that are no part of the effective rate, such as late fees."""
     postings, events = Postings(state), activity.events
-    postings.post(Movement.RECOVERY, Account.CASH, Account.RECOVERIES, events.recoveries.rise)
+    if activity.period.policy.default.recoveries == "allowance":
+        # The estimate of what is needed has not changed, so as much is released.
+        postings.post(Movement.RECOVERY, Account.CASH, Account.ALLOWANCE, events.recoveries.rise)
+        release = Movement.RECOVERY_RELEASE
+        postings.post(release, Account.ALLOWANCE, Account.LOAN_LOSS_PROVISION, events.recoveries.rise)
+    else:
+        postings.post(Movement.RECOVERY, Account.CASH, Account.RECOVERIES, events.recoveries.rise)
     if events.transactions is not None:
         other_fees = events.transactions.total(Kind.FEE) - state.fees
         postings.post(Movement.REPAYMENT, Account.CASH, Account.ORIGINATION_REVENUE, other_fees)

@@ -58,7 +58,7 @@ def _incurred(portfolio: Portfolio) -> bool:
     return policy.pool.allowance == "incurred" and policy.method not in ("ifrs9", "cecl")
 
 
-def _periods_left(portfolio: Portfolio) -> Floats:
+def periods_left(portfolio: Portfolio) -> Floats:
     """A revolving facility ends at its maturity (IFRS 9.5.5.19), unless it is one of paragraph 5.5.20."""
     loans = portfolio.loans
     open_ended = is_set("cancellable") & (portfolio.policy.method == "ifrs9")
@@ -71,7 +71,7 @@ def _value(portfolio: Portfolio) -> Values:
     buffers = Buffers.at_default(portfolio.loans.balance, nothing, risk.lgd.first)
     if _incurred(portfolio):
         return Values(nothing, buffers.incurred_loss_allowance(risk.pd.within_a_year(), risk.lgd.first))
-    expected_value, periods = np.empty(len(portfolio)), _periods_left(portfolio)
+    expected_value, periods = np.empty(len(portfolio)), periods_left(portfolio)
     for rows, path in _paths(portfolio):
         expected_value[rows] = path.expected_value()
         if (ends := np.isfinite(periods[rows])).any():
@@ -89,10 +89,10 @@ def _working(loan: Portfolio) -> Working:
     columns = {
         "paydown": path.paydown,
         "period_rate": path.rate,
-        "discounted_balance": balance * path.weights(_periods_left(loan)),
+        "discounted_balance": balance * path.weights(periods_left(loan)),
         "default_probability": path.pd,
         "lgd": path.lgd,
-        "allowance": balance * path.losses(_periods_left(loan)),
+        "allowance": balance * path.losses(periods_left(loan)),
     }
     table = pl.DataFrame({name: column[:, 0] for name, column in columns.items()}).with_row_index("period", 1)
     formula = (

@@ -1,0 +1,105 @@
+"""How loans' balances moved in one close: by movement, and from one class to another.
+
+A loan's class is its segment, its stage and whether it is POCI. Every entry is made in one class, and
+whatever the loan carries when its class changes is a transfer. So each class rolls forward exactly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from ledger.core.accounts import Account, Balance, Movement
+from ledger.format.page import CARRIED
+from ledger.format.sums import BALANCES, FLOWS, GROSS, TRANSFERS
+from ledger.journal.book_entries import net_credit
+from ledger.measurement.frames import flags, given, ints
+from valuation.arrays import Bools, Ints
+
+CLASS = {
+    "segment": pl.col("booked_segment").fill_null(""),
+    "stage": pl.col("booked_stage"),
+    "poci": pl.col("impaired_on").is_not_null(),
+}
+HELD = {name: pl.col(Balance[name.upper()].value).fill_null(0) for name in BALANCES}
+CHANGES = {name: -net_credit(Account[name.upper()]) * Balance[name.upper()].sign for name in BALANCES}
+_TRANSFERRED = {
+    "gross": GROSS,
+    "allowance": pl.col("allowance"),
+    "undrawn_provision": pl.col("undrawn_provision"),
+}
+
+
+@dataclass(frozen=True)
+class ClosedLoans:
+    """`before` and `after` are stored rows of the same loans, row for row, in the order of their keys.
+
+    `entries` are those of the close, in order, each with the `segment` that it was made in.
+    """
+
+    before: pl.DataFrame
+    after: pl.DataFrame
+    entries: pl.DataFrame
+
+    @cached_property
+    def places(self) -> Ints:
+        """The row of each entry's loan."""
+        return np.searchsorted(ints(self.after, "loan"), ints(self.entries, "loan"))
+
+    def having(self, entries: Bools) -> Bools:
+        """The loans that have any of these entries."""
+        return np.bincount(self.places[entries], minlength=self.after.height) > 0
+
+    def of_movements(self, *movements: Movement) -> Bools:
+        return np.isin(ints(self.entries, "movement"), movements, kind="table")
+
+    def by_loan(self, amount: pl.Expr, *movements: Movement) -> Ints:
+        """Each loan's sum of an amount over its entries of these movements."""
+        chosen, sums = self.of_movements(*movements), np.zeros(self.after.height, dtype=np.int64)
+        if chosen.any():
+            amounts = self.entries.filter(chosen).select(amount).to_series().to_numpy()
+            np.add.at(sums, self.places[chosen], amounts)
+        return sums
+
+
+def flows_of(loans: ClosedLoans) -> pl.DataFrame:
+    given_up = loans.by_loan(CHANGES["principal"], Movement.WRITE_OFF, Movement.SALE) != 0
+    paid_off = ~flags(loans.after, CARRIED) & ~given_up
+    entries = loans.entries.with_columns(
+        poci=given(loans.after, "impaired_on")[loans.places],
+        repaid=paid_off[loans.places] & loans.of_movements(Movement.TIME, Movement.REPAYMENT),
+    )
+    sums = entries.group_by(*FLOWS.keys, "debit", "credit").agg(pl.col("amount").sum())
+    return sums.filter(pl.col("movement") != Movement.TRANSFER).with_columns(**CHANGES)
+
+
+def transfers_of(loans: ClosedLoans) -> pl.DataFrame:
+    """Follows each loan whose class changes from its opening row, through its entries, to its closing row."""
+    before, after = (rows.select(**CLASS) for rows in (loans.before, loans.after))
+    unlike = flags(before, pl.any_horizontal(pl.col(name) != after[name] for name in CLASS))
+    elsewhere = ints(loans.entries, "stage") != ints(after, "stage")[loans.places]
+    moving = unlike & given(before, "stage")
+    moving |= loans.having(elsewhere | loans.of_movements(Movement.TRANSFER, Movement.RENUMBERING))
+    if not moving.any():
+        return TRANSFERS.empty()
+
+    keys = loans.after["loan"]
+    opening = before.with_columns(keys, *loans.before.select(**HELD)).filter(moving).drop_nulls("stage")
+    entries = loans.entries.with_columns(poci=after["poci"].gather(loans.places)).filter(
+        moving[loans.places] & ~loans.of_movements(Movement.TRANSFER)
+    )
+    steps = pl.concat(
+        [opening, entries.select("loan", *CLASS, **CHANGES), after.with_columns(keys).filter(moving)],
+        how="diagonal_relaxed",
+    ).sort("loan", maintain_order=True)
+    running = steps.with_columns(pl.col(BALANCES).fill_null(0)).with_columns(
+        **{name: amount.cum_sum().over("loan") for name, amount in _TRANSFERRED.items()}
+    )
+    changes = pl.any_horizontal(pl.col(name) != pl.col(name).shift(-1) for name in CLASS)
+    return (
+        running.with_columns(pl.col(*CLASS).shift(-1).name.prefix("to_"), loans=1)
+        .filter(changes, pl.col("loan") == pl.col("loan").shift(-1))
+        .filter(pl.any_horizontal(pl.col(*_TRANSFERRED) != 0))
+        .rename({name: f"from_{name}" for name in CLASS})
+    )

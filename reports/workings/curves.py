@@ -1,0 +1,87 @@
+"""A loan's PD, LGD and prepayment rate as cells, and the formulas that read them over time."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ledger.measurement.portfolio import Portfolio
+from reports.workings.sheet import Column, Formula, Sheet
+
+_FOR_EVER = 1000.0  # years
+_NAMES = {"pd": "PD", "lgd": "LGD", "prepayment": "Prepayment rate"}
+
+Steps = list[tuple[float, str]]  # the year at which each step ends, and the formula of its value
+
+
+@dataclass(frozen=True)
+class Curve:
+    """An annual rate. One that is flat is a single cell, and any other is a table of steps."""
+
+    first: str
+    ranges: dict[str, str] | None = None
+
+    def at(self, years: str) -> str:
+        if self.ranges is None:
+            return self.first
+        return f"INDEX({self.ranges['value']},1+SUMPRODUCT(--({self.ranges['end']}<{years}-1E-9)))"
+
+    def survival(self, years: str) -> str:
+        """The chance of no event by then: the product over the steps of (1 − p) to the years spent in each."""
+        if self.ranges is None:
+            return f"(1-{self.first})^{years}"
+        start, end, force = (self.ranges[name] for name in ("start", "end", "force"))
+        return (
+            f"EXP(SUMPRODUCT({force}*(({years}>{start})*({years}-{start})-({years}>{end})*({years}-{end}))))"
+        )
+
+
+def curve_of(sheet: Sheet, loan: Portfolio, name: str, times: str = "") -> Curve:
+    """`times` is a factor on every step. The PD is that of the loan's scenario."""
+    steps = _inputs(sheet, loan, name)
+    steps = _in_the_scenario(sheet, loan, steps) if name == "pd" else steps
+    steps = [(end, f"({value}*{times})" if times else value) for end, value in steps]
+    if len(steps) == 1:
+        return Curve(steps[0][1])
+    ends = [end for end, _ in steps]
+    columns = {
+        "start": Column("From year", "count", [0.0, *ends[:-1]]),
+        "end": Column("To year", "count", ends),
+        "value": Column(_NAMES[name], "rate", [Formula(value) for _, value in steps]),
+    }
+    if name != "lgd":
+        columns["force"] = Column("Log of survival", "factor", "IF({value}<1,LN(1-{value}),-1E+30)")
+    ranges = sheet.table(columns)
+    return Curve(ranges["value"].split(":")[0], ranges)
+
+
+def _inputs(sheet: Sheet, loan: Portfolio, name: str) -> Steps:
+    parameter = loan.parameter(name)
+    steps, source = parameter.steps(), parameter.origin(0) or "not set"
+    pairs = zip(np.nan_to_num(steps.values[:, 0]).tolist(), (*steps.ends, _FOR_EVER), strict=True)
+    runs = [(max(end for _, end in run), value) for value, run in groupby(pairs, lambda pair: pair[0])]
+    found = []
+    for end, value in runs:
+        when = "" if len(runs) == 1 else ", thereafter" if end == _FOR_EVER else f", to year {end:.6g}"
+        found.append((end, sheet.input(_NAMES[name] + when, value, "rate", source)))
+    return found
+
+
+def _in_the_scenario(sheet: Sheet, loan: Portfolio, steps: Steps) -> Steps:
+    """Vasicek's PD given each year's factor. Past the end of the path it is the PD itself."""
+    scenario = loan.policy.scenarios[loan.scenario] if loan.scenario else None
+    if scenario is None or scenario.factor is None or scenario.correlation is None:
+        return steps
+    source = f"[scenarios.{loan.scenario}]"
+    rho = sheet.input("Correlation", scenario.correlation, "rate", source)
+    factors = [
+        sheet.input(f"Factor, year {year}", z, "count", source) for year, z in enumerate(scenario.factor, 1)
+    ]
+    shifted = []
+    for end in sorted({*(end for end, _ in steps), *map(float, range(1, len(factors) + 1))}):
+        pd, year = next(value for until, value in steps if until >= end), int(np.ceil(end))
+        if year <= len(factors):
+            given = f"NORMSDIST((NORMSINV({pd})-SQRT({rho})*{factors[year - 1]})/SQRT(1-{rho}))"
+            pd = f"IF(AND({pd}>0,{pd}<1),{given},{pd})"
+        shifted.append((end, pd))
+    return shifted
