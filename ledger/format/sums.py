@@ -5,6 +5,7 @@ Each table is stored as a document. Later versions read them, so a column is nev
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -25,7 +26,7 @@ class SumTable:
     keys: Mapping[str, pl.DataType]
     amounts: tuple[str, ...]  # counts, and money in minor units
 
-    @property
+    @cached_property
     def schema(self) -> dict[str, pl.DataType]:
         return {**self.keys, **dict.fromkeys(self.amounts, pl.Int64())}
 
@@ -34,13 +35,16 @@ class SumTable:
 
     def conformed(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With just this table's columns. An amount that the rows lack is 0."""
-        rows = completed(rows, self.schema).select(*self.schema).cast(pl.Schema(self.schema))
-        return rows.with_columns(pl.col(self.amounts).fill_null(0))
+        return self._conformed(rows).collect()
+
+    def _conformed(self, rows: pl.DataFrame) -> pl.LazyFrame:
+        columns = completed(rows, self.schema).lazy().select(*self.schema).cast(pl.Schema(self.schema))
+        return columns.with_columns(pl.col(self.amounts).fill_null(0))
 
     def summed(self, *parts: pl.DataFrame) -> pl.DataFrame:
         """The same rows in the same order, however the loans were cut into parts."""
-        rows = pl.concat([self.empty(), *map(self.conformed, parts)]).group_by(*self.keys).sum()
-        return rows.filter(pl.any_horizontal(pl.col(self.amounts) != 0)).sort(*self.keys)
+        rows = pl.concat(map(self._conformed, parts)).group_by(*self.keys).sum()
+        return rows.filter(pl.any_horizontal(pl.col(self.amounts) != 0)).sort(*self.keys).collect()
 
 
 _TEXT, _NUMBER, _FLAG, _DATE = pl.String(), pl.Int64(), pl.Boolean(), pl.Date()
@@ -98,5 +102,5 @@ def total_of(parts: Iterable[Sums]) -> Sums:
     for part in parts:
         for table, rows in part.items():
             found.setdefault(table, []).append(rows)
-    whole = {table: table.summed(*rows) for table, rows in found.items()}
+    whole = {table: table.summed(*rows) if rows[1:] else rows[0] for table, rows in found.items()}
     return {table: largest_movers(rows) if table is MOVERS else rows for table, rows in whole.items()}

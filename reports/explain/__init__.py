@@ -4,10 +4,6 @@ from datetime import date
 
 import polars as pl
 
-from ledger.core.errors import BadInput
-from ledger.format.page import CARRIED
-from ledger.measurement.loan_state import as_booked
-from ledger.policy.stored import policy_of
 from ledger.store.book import Store
 from reports.explain.allowance import allowance_tables
 from reports.explain.fund import fund_share_of_loan

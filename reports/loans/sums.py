@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from ledger.core.accounts import Account
+from ledger.journal.book_entries import credit_balances
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
 from ledger.format.positions import POSITION_KEYS
@@ -48,10 +50,13 @@ def grouped(store: Store, close: Batch, keys: Sequence[str]) -> Table:
         if len(keys) > 1:
             parts.append(styled(rows.group_by(keys[0]).agg(_SUMMED), keys[:1], "subtotal"))
     parts.append(sums.select(_SUMMED, pl.lit("Total").alias(keys[0]), pl.lit("total").alias(STYLE)))
+    totals = store.totals().filter(pl.col("date") <= close.date)
+    overlay = sum(credit_balances(totals, Account.OVERLAY).values())
     return Table(
         f"Loans by {' and '.join(keys)}",
         shown(sums),
         subtitle(store, f"at {long_date(close.date)}"),
+        notes=(f"Management overlays of {store.currency.text(overlay)} belong to no loan, and are not here.",) if overlay else (),
         percent=["coverage"],
         layout=shown(pl.concat(parts, how="diagonal")),
     )
