@@ -83,7 +83,9 @@ def post_against_allowance(postings: Postings, targets: Targets) -> None:
     used = fall[Balance.PRINCIPAL] + fall[Balance.ACCRUED_INTEREST] + fees * adjusted
     charge = fall[Balance.ALLOWANCE] + used
     postings.move(Movement.WRITE_OFF_CHARGE, Balance.ALLOWANCE, Account.LOAN_LOSS_PROVISION, charge)
-    post_targets(postings, Movement.WRITE_OFF, targets)
+    # The allowance comes last, because every other balance is written off against it.
+    last = sorted(targets, key=lambda balance: balance == Balance.ALLOWANCE)
+    post_targets(postings, Movement.WRITE_OFF, {balance: targets[balance] for balance in last})
 
 
 def hold_adjustment(postings: Postings, chosen: Bools) -> None:
