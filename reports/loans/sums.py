@@ -56,7 +56,9 @@ def grouped(store: Store, close: Batch, keys: Sequence[str]) -> Table:
         f"Loans by {' and '.join(keys)}",
         shown(sums),
         subtitle(store, f"at {long_date(close.date)}"),
-        notes=(f"Management overlays of {store.currency.text(overlay)} belong to no loan, and are not here.",) if overlay else (),
+        notes=(f"Management overlays of {store.currency.text(overlay)} belong to no loan, and are not here.",)
+        if overlay
+        else (),
         percent=["coverage"],
         layout=shown(pl.concat(parts, how="diagonal")),
     )
