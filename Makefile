@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
-BENCHMARKS ?= close transactions web scale ecl reading export recovery dynamic
+BENCHMARKS ?= close transactions year_end web scale ecl reading export recovery dynamic
 
 .PHONY: demo test lint docs bench soak
 

@@ -30,6 +30,7 @@ REPORTS = {
     "transfers": "reports.disclosures.transfers",
     "credit-quality": "reports.disclosures.credit_quality",
     "ageing": "reports.disclosures.ageing",
+    "collateral": "reports.disclosures.collateral",
     "write-offs": "reports.disclosures.write_offs",
     "modifications": "reports.disclosures.modifications",
     "vintage": "reports.disclosures.vintage",

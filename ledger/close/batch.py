@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 import polars as pl
 
@@ -153,8 +154,13 @@ def refuse_warnings(findings: Sequence[Finding], policy: Policy) -> None:
         raise Refused("\n".join(lines), refused)
 
 
-def rehearse(store: Store | None, tapes: Sequence[Tape], policy: Policy, runner: Runner) -> list[Finding]:
-    """Closes the tapes' loans in memory, for the warnings and notes that a close would give."""
+class Rehearsal(NamedTuple):
+    findings: list[Finding]  # the warnings and notes that a close would give
+    pages: OldPages  # the loans as it would store them on the last date
+
+
+def rehearse(store: Store | None, tapes: Sequence[Tape], policy: Policy, runner: Runner) -> Rehearsal:
+    """Closes the tapes' loans in memory."""
     period = period_of(store, tapes[0].as_of, policy)
     old, known = (stored_pages(store), known_keys(store)) if store else ({}, NO_KEYS)
     owed, raised, figures = store.principal() if store else 0, list[Raised](), list[Figures]()
@@ -171,7 +177,8 @@ def rehearse(store: Store | None, tapes: Sequence[Tape], policy: Policy, runner:
             figures.append(chunk.figures)
             owed += int(chunk.positions["principal"].sum())
         raised.append(raised_on(period, flagged, owed_before, tape.rows.height))
-    return [*notes_on_figures(Figures.total(figures), policy.money), *warnings_of(raised, policy.money)]
+    notes = notes_on_figures(Figures.total(figures), policy.money)
+    return Rehearsal([*notes, *warnings_of(raised, policy.money)], old)
 
 
 def stored_pages(store: Store) -> OldPages:

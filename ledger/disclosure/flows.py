@@ -23,12 +23,20 @@ CLASS = {
     "poci": pl.col("impaired_on").is_not_null(),
 }
 HELD = {name: pl.col(Balance[name.upper()].value).fill_null(0) for name in BALANCES}
+HELD_GROSS = HELD["principal"] + HELD["accrued_interest"] + HELD["value_adjustment"]
 CHANGES = {name: -net_credit(Account[name.upper()]) * Balance[name.upper()].sign for name in BALANCES}
+COVER = "collateral_cover"
 _TRANSFERRED = {
     "gross": GROSS,
     "allowance": pl.col("allowance"),
     "undrawn_provision": pl.col("undrawn_provision"),
 }
+
+
+def covered(loans: pl.DataFrame, amount: pl.Expr) -> pl.Expr:
+    """The part of each loan's amount that its collateral covers."""
+    cover = pl.col(COVER).fill_null(0).cast(pl.Int64) if COVER in loans else pl.lit(0, pl.Int64)
+    return pl.min_horizontal(cover, amount).clip(lower_bound=0)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from ledger.core.stage import Stage
-from ledger.disclosure.flows import CLASS, HELD
+from ledger.disclosure.flows import CLASS, COVER, HELD, HELD_GROSS, covered
 from ledger.format.page import CARRIED
 from ledger.measurement.frames import flags, given, ints
 from ledger.measurement.portfolio import same_date
@@ -18,7 +18,7 @@ from valuation.contracts.calendar import periods_between
 _BASES = {
     "principal": HELD["principal"],
     "exposure": HELD["principal"] + HELD["accrued_interest"],
-    "gross": HELD["principal"] + HELD["accrued_interest"] + HELD["value_adjustment"],
+    "gross": HELD_GROSS,
 }
 # For each condition of the table, what it is held against.
 _EQUAL = {
@@ -31,17 +31,20 @@ _EQUAL = {
 _AT_LEAST = {"from_days": pl.col("days_past_due").fill_null(0), "from_months": pl.col("_months_in_default")}
 READ = (
     *("loan_id", "line", "status", "undrawn", "booked_segment", "booked_stage", "grade", "security"),
-    *("forborne", "days_past_due", "defaulted_on"),
+    *("forborne", "days_past_due", "defaulted_on", COVER),
     *("loans.principal", "loans.accrued_interest", "loans.value_adjustment", "loans.allowance"),
 )
 
 
 def classified(loans: pl.DataFrame, as_of: date, settings: RegulatorySettings) -> pl.DataFrame:
     """A row for each carried loan of a stored page, with `loan_id` and the columns of `CLASSES`."""
-    loans, table = loans.select(READ).filter(CARRIED), settings.classes.table
+    loans, table = (
+        loans.select(name for name in READ if name in loans).filter(CARRIED),
+        settings.classes.table,
+    )
     rules = table[_rule_of(loans, as_of, table)]
     exposure = np.maximum(loans.select(_BASES[settings.base]).to_series().to_numpy(), 0)
-    secured = np.zeros_like(exposure)
+    secured = loans.select(covered(loans, _BASES[settings.base])).to_series().to_numpy()
     rate, secured_rate = rules["rate"].to_numpy(), rules["secured_rate"].fill_null(rules["rate"]).to_numpy()
     required = to_minor((exposure - secured) * rate + secured * secured_rate)
     return loans.select(

@@ -8,7 +8,16 @@ import polars as pl
 from ledger.core.accounts import Account, Movement
 from ledger.core.columns import COMMITTED, REVOLVING
 from ledger.core.stage import Stage
-from ledger.disclosure.flows import CHANGES, CLASS, HELD, ClosedLoans, flows_of, transfers_of
+from ledger.disclosure.flows import (
+    CHANGES,
+    CLASS,
+    HELD,
+    HELD_GROSS,
+    ClosedLoans,
+    covered,
+    flows_of,
+    transfers_of,
+)
 from ledger.disclosure.regulatory import classified
 from ledger.format.page import CARRIED
 from ledger.format.sums import (
@@ -55,7 +64,6 @@ def holdings_of(loans: pl.DataFrame, policy: Policy | None) -> pl.DataFrame:
     days = pl.col("days_past_due")
     band = np.take(BANDS, np.searchsorted(BANDS, ints(loans, "days_past_due"), side="right") - 1)
     stops_accruing = policy is not None and policy.default.interest in ("non_accrual", "suspended")
-    unprovided = pl.col("allowance") == 0
     rows = loans.select(
         **CLASS | _KEYS | HELD,
         band=pl.when(days.is_not_null() | ~_IN_DEFAULT).then(pl.Series(band)),
@@ -63,8 +71,13 @@ def holdings_of(loans: pl.DataFrame, policy: Policy | None) -> pl.DataFrame:
         cured_on=pl.when(booked_stage=Stage.PERFORMING).then("back_in_stage_1_on"),
         loans=CARRIED.cast(pl.Int64),
         undrawn=COMMITTED * pl.col("line").is_not_null(),
+        collateral=covered(loans, HELD_GROSS),
     )
-    return rows.with_columns(gross_without_allowance=GROSS * unprovided)
+    unprovided = GROSS * (pl.col("allowance") == 0)
+    return rows.with_columns(
+        gross_without_allowance=unprovided,
+        secured_without_allowance=unprovided * (pl.col("collateral") == GROSS),
+    )
 
 
 def _vintages(loans: ClosedLoans, as_of: date) -> list[pl.DataFrame]:
@@ -76,7 +89,7 @@ def _vintages(loans: ClosedLoans, as_of: date) -> list[pl.DataFrame]:
         **_KEYS,
         kind=kind.then(pl.lit("converted")).otherwise(pl.lit("term")),
         month=pl.when(lent >= date(as_of.year - _VINTAGE_YEARS, 1, 1)).then(lent.dt.month_start()),
-        gross=HELD["principal"] + HELD["accrued_interest"] + HELD["value_adjustment"],
+        gross=HELD_GROSS,
     )
     lost = loans.of_movements(Movement.WRITE_OFF)
     written_off = loans.entries.filter(lost).select("segment", written_off=-CHANGES["allowance"])

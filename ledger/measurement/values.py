@@ -1,13 +1,14 @@
 """Values a tape's loans with no book: as they stand, or on each of their payment dates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 
 import numpy as np
 import polars as pl
 
 from ledger.core.columns import HAS_TERMS, LIVE, LOAN_SCHEMA, completed
-from ledger.measurement.loan_state import first_sight
+from ledger.format.page import CARRIED, PAGE_SCHEMA
+from ledger.measurement.loan_state import as_booked, first_sight
 from ledger.measurement.measure import measure, models
 from ledger.measurement.methods import method_of
 from ledger.measurement.methods.economic import ECONOMIC, economic_terms
@@ -30,6 +31,16 @@ def portfolios(
     for start in range(0, max(loans.height, 1), size):
         seen = first_sight(loans.slice(start, size), as_of, policy)
         yield Portfolio.at(with_purchases(seen, as_of, policy), as_of, policy)
+
+
+def booked_portfolios(
+    pages: Iterable[pl.DataFrame], as_of: date, policy: Policy, size: int = _LOANS_AT_ONCE
+) -> Iterator[Portfolio]:
+    """As `portfolios`, of a close's stored loans, in the order of its tape."""
+    carried = (page.filter(CARRIED) for page in pages)
+    loans = pl.concat([pl.DataFrame(schema=PAGE_SCHEMA), *carried], how="diagonal").sort("line")
+    for start in range(0, max(loans.height, 1), size):
+        yield as_booked(loans.slice(start, size), as_of, policy)
 
 
 def valued(portfolio: Portfolio) -> pl.DataFrame:

@@ -133,7 +133,7 @@ def _close_findings(
     if not problems and not undated:
         try:
             with runner_for(None, None, None) as runner:
-                findings += rehearse(store, tapes, policy, runner)
+                findings += rehearse(store, tapes, policy, runner).findings
         except LossbookError as error:
             problems.extend(replace(one, file=one.file or tapes[0].source.name) for one in error.findings)
     return [*findings, *compared]

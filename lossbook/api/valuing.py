@@ -1,4 +1,4 @@
-"""Valuing a tape without books."""
+"""Valuing a tape, and posting nothing."""
 
 import math
 import warnings
@@ -12,6 +12,8 @@ from ledger.findings import Code, Finding, Severity
 from ledger.policy import Policy
 from ledger.tape import Tape
 from ledger.tape.findings import findings_on
+from lossbook.api.book import Book
+from lossbook.api.history import history_in
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.policy_files import PolicySource, load_policy
 from lossbook.inputs.tapes import read_tapes
@@ -28,12 +30,21 @@ def tape_on(tape: Data, policy: PolicySource, as_of: DateLike | None) -> tuple[T
 
 
 def value(
-    tape: Data, policy: PolicySource, as_of: DateLike | None = None, *, schedule: bool = False
+    tape: Data,
+    policy: PolicySource,
+    as_of: DateLike | None = None,
+    *,
+    schedule: bool = False,
+    book: Book | None = None,
 ) -> pl.DataFrame:
-    """Each loan's value on `as_of`; with `schedule`, on each of its payment dates from then on."""
+    """Each loan's value on `as_of`; with `schedule`, on each of its payment dates from then on.
+
+    It sees no history, such as a probation or the PD at origination, unless it takes that from a `book`.
+    """
     loans, rules, findings = tape_on(tape, policy, as_of)
     _warn(findings)
-    return (valuation.schedule if schedule else valuation.valuation)(loans, rules).collect()
+    history = None if book is None else history_in(book, loans, rules)
+    return (valuation.schedule if schedule else valuation.valuation)(loans, rules, history).collect()
 
 
 def compare(

@@ -1,4 +1,4 @@
-"""Commands that value a tape and need no database."""
+"""Commands that value a tape and post nothing."""
 
 from typing import Annotated
 
@@ -22,15 +22,25 @@ def value(
     policy: PolicyOption,
     as_of: AsOfOption = None,
     schedule: Annotated[bool, typer.Option("--schedule", help="Show each loan period by period.")] = False,
+    db: Annotated[
+        str | None,
+        typer.Option("--db", metavar="PATH|URL", help="Take each loan's history from this database."),
+    ] = None,
+    book: Annotated[
+        str | None, typer.Option("--book", metavar="NAME", help="Or from this book. By default, from none.")
+    ] = None,
     format: FormatOption = None,
     output: OutputOption = None,
 ) -> None:
-    """Value a tape's loans, without books."""
+    """Value a tape's loans, and post nothing."""
+    from lossbook.api.book import Book
+    from lossbook.api.history import history_in
     from lossbook.api.valuing import tape_on
     from reports.methods import valuation
 
     loans, rules, findings = tape_on(tape, policy, as_of)
-    emit((valuation.schedule if schedule else valuation.valuation)(loans, rules), format, output)
+    history = None if db is None and book is None else history_in(Book(db, book or "main"), loans, rules)
+    emit((valuation.schedule if schedule else valuation.valuation)(loans, rules, history), format, output)
     for finding in findings:
         note(str(finding))
 

@@ -53,17 +53,19 @@ def _by_stage(span: Span, rows: pl.DataFrame, by_segment: bool) -> Grid:
     return grid
 
 
-def carrying_amount_lines(grid: Grid, rows: pl.DataFrame, span: Span) -> None:
-    """From the gross amount to the balance sheet's."""
+def carrying_amount_lines(
+    grid: Grid, rows: pl.DataFrame, span: Span, styles: tuple[str, str] = ("subtotal", "total")
+) -> None:
+    """From the gross amount to the balance sheet's. `styles` are those of these two."""
     gross, allowance, net = (
         ("Amortized cost", "Allowance for credit losses", "Loans, net")
         if span.is_cecl
         else ("Gross carrying amount", "Loss allowance", "Carrying amount")
     )
     provided = pl.col("allowance") + pl.col("overlay")
-    grid.line(gross, rows, "gross", "subtotal")
+    grid.line(gross, rows, "gross", styles[0])
     grid.line(allowance + ", with overlays" * bool(rows["overlay"].abs().sum()), rows, -provided)
-    grid.line(net, rows, pl.col("gross") - provided, "total")
+    grid.line(net, rows, pl.col("gross") - provided, styles[1])
 
 
 def _past_due(rows: pl.DataFrame) -> Grid:

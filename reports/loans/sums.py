@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import polars as pl
 
 from ledger.core.accounts import Account
-from ledger.journal.book_entries import credit_balances
 from ledger.core.errors import BadInput
 from ledger.format.batch import Batch
 from ledger.format.positions import POSITION_KEYS
+from ledger.journal.book_entries import credit_balances
 from ledger.store.book import Store
 from reports.dates import long_date, subtitle
 from reports.table import STYLE, Table

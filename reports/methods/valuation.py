@@ -1,20 +1,52 @@
-"""A tape's loans valued without a book: on one date, or period by period."""
+"""A tape's loans valued, and nothing posted: on one date, or period by period."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import polars as pl
 
 from ledger.core.accounts import Balance
 from ledger.measurement.methods import method_of
+from ledger.measurement.portfolio import Portfolio
 from ledger.measurement.projection import projected
-from ledger.measurement.values import PROJECTED_AT_ONCE, path_of, portfolios, with_correction
+from ledger.measurement.values import (
+    PROJECTED_AT_ONCE,
+    booked_portfolios,
+    path_of,
+    portfolios,
+    with_correction,
+)
 from ledger.policy import Policy
 from ledger.tape import Tape
 from reports.dates import long_date
 from reports.table import Table
+
+_NO_HISTORY = (
+    "These values see no history: each loan is valued as if a book had just taken it on. A close also "
+    "remembers probations, dates of default, the risk at origination and the effective rate. "
+    "To take those from a book, give --db."
+)
+
+
+@dataclass(frozen=True)
+class History:
+    """The tape's loans as a book would store them, and a sentence that says which book."""
+
+    pages: Iterable[pl.DataFrame]
+    note: str
 
 
 def tape_subtitle(tape: Tape, policy: Policy) -> str:
     return f"{tape.source.name} at {long_date(tape.as_of)}, in {policy.money.code}"
 
 
-def valuation(tape: Tape, policy: Policy) -> Table:
+def _loans(tape: Tape, policy: Policy, history: History | None, **size: int) -> Iterator[Portfolio]:
+    if history is None:
+        return portfolios(tape.rows, tape.as_of, policy, **size)
+    return booked_portfolios(history.pages, tape.as_of, policy, **size)
+
+
+def valuation(tape: Tape, policy: Policy, history: History | None = None) -> Table:
     amounts = ["balance", "accrued_interest", "present_value", "allowance", "carrying_amount"]
     further = ["llp", "correction", "tel"] if method_of(policy).at_present_value else []
     if "undrawn" in tape.rows:
@@ -22,13 +54,14 @@ def valuation(tape: Tape, policy: Policy) -> Table:
     money = policy.money.column
     parts = (
         with_correction(portfolio).select("loan_id", *map(money, amounts), "stage", *map(money, further))
-        for portfolio in portfolios(tape.rows, tape.as_of, policy)
+        for portfolio in _loans(tape, policy, history)
     )
     title = f"Valuation: {method_of(policy).title}"
-    return Table(title, next(parts), tape_subtitle(tape, policy), totals=amounts + further, rest=parts)
+    notes = (history.note if history else _NO_HISTORY,)
+    return Table(title, next(parts), tape_subtitle(tape, policy), notes, totals=amounts + further, rest=parts)
 
 
-def schedule(tape: Tape, policy: Policy) -> Table:
+def schedule(tape: Tape, policy: Policy, history: History | None = None) -> Table:
     """The layout of Hlawatsch and Ostrowski's Tables 1 and 2: what closes on each payment date would book."""
     amounts = (
         *("cash_flow", "amortisation", "interest", "llp", "correction", "tel", "present_value"),
@@ -38,7 +71,8 @@ def schedule(tape: Tape, policy: Policy) -> Table:
         path_of(path, with_correction(path)).select(
             "loan_id", "period", "date", *map(policy.money.column, amounts)
         )
-        for path in map(projected, portfolios(tape.rows, tape.as_of, policy, PROJECTED_AT_ONCE))
+        for path in map(projected, _loans(tape, policy, history, size=PROJECTED_AT_ONCE))
     )
     title = f"Schedule: {method_of(policy).title}"
-    return Table(title, next(parts), tape_subtitle(tape, policy), rest=parts)
+    notes = (history.note if history else _NO_HISTORY,)
+    return Table(title, next(parts), tape_subtitle(tape, policy), notes, rest=parts)

@@ -1,4 +1,4 @@
-"""The annual credit-risk note: the year's disclosures and statements, each beside those of the year before."""
+"""The annual credit-risk note: the year's disclosures and statements, beside those of the year before."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,6 +31,7 @@ _UNDER_IFRS = [
     ("Transfers between stages (IFRS 7.35I)", "transfers", {}),
     ("Management overlays", "overlays", {}),
     ("Modifications (IFRS 7.35J)", "modifications", {}),
+    ("Exposure and collateral (IFRS 7.35K)", "collateral", _BY_SEGMENT),
     ("Write-offs (IFRS 7.35L)", "write-offs", {}),
     ("Credit quality (IFRS 7.35M)", "credit-quality", _BY_SEGMENT),
     ("Ageing", "ageing", {}),

@@ -30,6 +30,10 @@ _DEFAULT = """\
 [default]
 days_past_due = 90                  # at least this many days is a default
 """
+_UNDER_CECL = """\
+interest = "non_accrual"            # a loan in default stops accruing, and its unpaid interest is reversed
+recoveries = "allowance"            # recoveries are credited to the allowance, and not to income
+"""
 _DEFAULTS = """\
 [tape.defaults]                     # for an absent column or an empty cell
 # repayment = "annuity"             # the default; or linear, bullet, revolving
@@ -43,7 +47,7 @@ def policy_text(survey: Survey | None, method: str | None, currency: Guess, sett
         _top(method, currency),
         _risk(survey, method),
         _grades(survey),
-        [_DEFAULT],
+        [_DEFAULT + _UNDER_CECL * (method == "cecl")],
         _tape(settings),
         _columns(survey),
         [_DEFAULTS],

@@ -74,7 +74,7 @@ def test_the_workbook_has_every_section(workbook):
     ("sheet", "command", "columns"),
     [
         ("Trial balance", "trial-balance", "account code name debit credit balance prior_balance"),
-        ("Exceptions", "Closes", "closes", "batch date loans balance allowance coverage written_off profit"),
+        ("Closes", "closes", "batch date loans balance"),
         (
             "Loans by stage",
             "loans --by stage",
