@@ -18,10 +18,10 @@ MONTHS = 3
 CLASSES = "class,from_days,rate\nPass,0,0.01\nWatch,30,0.05\nLoss,90,1\n"
 YEAR = {"start": "2024-01-01"}
 UNDER_IFRS_9 = {
-    **dict.fromkeys(("loss-allowance", "gross-roll-forward", "transfers"), YEAR | {"by_segment": True}),
+    **{name: YEAR | {"by_segment": True} for name in ("loss-allowance", "gross-roll-forward", "transfers")},
     **dict.fromkeys(("write-offs", "modifications", "overlays", "bridge"), YEAR),
-    **dict.fromkeys(("credit-quality", "ageing", "regulatory"), {"by_segment": True}),
-    **dict.fromkeys(("collateral", "movers", "closes"), {}),
+    **{name: {"by_segment": True} for name in ("credit-quality", "collateral", "ageing", "regulatory")},
+    **{name: {} for name in ("movers", "closes")},
 }
 UNDER_CECL = ("loss-allowance", "ageing", "vintage", "non-accrual", "call-report")
 

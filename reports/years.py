@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from ledger.core.accounts import Account
+from ledger.journal.closing_journals import closing_journals, income_accounts, trading_totals
 from ledger.store.book import Store
 from reports.dates import long_date
 
@@ -34,31 +35,6 @@ def a_year_before(day: date) -> date:
     if following.day == 1 or (day.month, day.day) == (2, 29):
         return following.replace(year=following.year - 1) - _DAY
     return day.replace(year=day.year - 1)
-
-
-def income_accounts(store: Store) -> list[int]:
-    return store.accounts().filter(pl.col("kind").is_in(["revenue", "expense"]))["account"].to_list()
-
-
-def closing_journals(store: Store, totals: pl.DataFrame) -> list[int]:
-    """The manual journals, and their reversals, that only move profit to retained earnings."""
-    numbers = [batch.number for batch in store.batches if batch.kind in ("manual", "reversal")]
-    manual = totals.filter(pl.col("number").is_in(numbers))
-    if not manual.height:
-        return []
-    retained = int(Account.RETAINED_EARNINGS)
-    allowed = [*income_accounts(store), retained]
-    found = manual.group_by("number").agg(
-        closes=pl.all_horizontal(pl.col("debit", "credit").is_in(allowed)).all()
-        & pl.any_horizontal(pl.col("debit", "credit") == retained).any()
-    )
-    return sorted(found.filter("closes")["number"])
-
-
-def trading_totals(store: Store) -> pl.DataFrame:
-    """The totals without closing journals, which earn nothing."""
-    totals = store.totals()
-    return totals.filter(~pl.col("number").is_in(closing_journals(store, totals)))
 
 
 def totals_at(store: Store, as_of: date) -> pl.DataFrame:

@@ -8,6 +8,7 @@ from functools import cache
 import polars as pl
 
 from ledger.core.accounts import Account, Movement
+from ledger.journal.closing_journals import trading_totals
 from ledger.policy.capital import CapitalSettings
 from ledger.store.book import Store
 
@@ -39,7 +40,9 @@ class CapitalAccounts:
     """
 
     def __init__(self, store: Store) -> None:
-        totals = store.totals().group_by("date", "debit", "credit", "movement").agg(pl.col("amount").sum())
+        totals = (
+            trading_totals(store).group_by("date", "debit", "credit", "movement").agg(pl.col("amount").sum())
+        )
         chart = store.accounts().select("account", "key", "kind")
         lines = pl.concat(
             totals.select(

@@ -126,6 +126,8 @@ class CapitalBook:
         settings, closes = self.settings(latest), self.store.closes
         first = min(batch.date for batch in self.store.live_batches)
         month = settings.year_end_month
+        if "year_end_month" not in settings.model_fields_set:
+            month = latest.policy.year_end_month or month
         year_ends = (
             date(year, month, monthrange(year, month)[1]) for year in range(first.year, as_of.year + 1)
         )

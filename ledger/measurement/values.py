@@ -34,11 +34,16 @@ def portfolios(
 
 
 def booked_portfolios(
-    pages: Iterable[pl.DataFrame], as_of: date, policy: Policy, size: int = _LOANS_AT_ONCE
+    pages: Iterable[pl.DataFrame],
+    loan_ids: pl.Series,
+    as_of: date,
+    policy: Policy,
+    size: int = _LOANS_AT_ONCE,
 ) -> Iterator[Portfolio]:
-    """As `portfolios`, of a close's stored loans, in the order of its tape."""
+    """As `portfolios`, of a close's stored loans, in the order of these ids."""
     carried = (page.filter(CARRIED) for page in pages)
-    loans = pl.concat([pl.DataFrame(schema=PAGE_SCHEMA), *carried], how="diagonal").sort("line")
+    loans = pl.concat([pl.DataFrame(schema=PAGE_SCHEMA), *carried], how="diagonal")
+    loans = loan_ids.to_frame().join(loans, on="loan_id", maintain_order="left")
     for start in range(0, max(loans.height, 1), size):
         yield as_booked(loans.slice(start, size), as_of, policy)
 

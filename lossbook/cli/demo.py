@@ -29,9 +29,7 @@ def demo(
         write_pack(Book(built.db), built.pack)
         write_pack(Book(built.db, IFRS9_BOOK), built.note, year="latest")
     say(f"A synthetic lender: {MONTHS} monthly closes, with a downturn from February to July 2025.")
-    say(
-        f"The book main is under the economic method, and the book {IFRS9_BOOK} has the same loans under IFRS 9."
-    )
+    say(f"The book main is under the economic method. The book {IFRS9_BOOK} has the same loans under IFRS 9.")
     say("No loan or figure here is real.")
     with open_book(str(built.db), "main") as store:
         for report in ("closes", "balance-sheet", "income", "roll-forward"):

@@ -7,13 +7,14 @@ from typing import Any
 import polars as pl
 
 from ledger.core.accounts import Account
+from ledger.journal.closing_journals import closing_journals
 from ledger.store.book import Store
 from lossbook.web import queries
 from reports.dates import close_before, period_start, report_date
 from reports.formats.html import Link
 from reports.journal.breakdown import Side
 from reports.table import STYLE, Table
-from reports.years import closing_journals, year_end_month, year_start
+from reports.years import year_end_month, year_start
 
 Row = Mapping[str, Any]
 

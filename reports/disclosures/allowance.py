@@ -113,8 +113,8 @@ def _cecl_notes(span: Span) -> list[str]:
     if (bought := span.sums(PURCHASES)).height:
         par, price, allowance = (int(bought[name].sum()) for name in ("owed", "price", "allowance"))
         notes.append(
-            f"PCD loans bought in this period: a price of {text(price)}, an allowance of {text(allowance)} and "
-            f"a non-credit discount of {text(par - price - allowance)} make up their par of {text(par)}."
+            f"PCD loans bought in this period: a price of {text(price)}, an allowance of {text(allowance)} "
+            f"and a non-credit discount of {text(par - price - allowance)} make up their par of {text(par)}."
         )
     return notes
 

@@ -86,9 +86,8 @@ def _add_table(document: Any, table: Table) -> None:
     for place, (row, (style, cells)) in enumerate(zip(made.rows, rows, strict=True)):
         following = rows[place + 1][0] if place + 1 < len(rows) else None
         # A long table breaks between its parts where it can.
-        together = following is not None and (
-            len(rows) <= _SHORT_TABLE or following != "heading" or style == "header"
-        )
+        together = len(rows) <= _SHORT_TABLE or following != "heading" or style == "header"
+        together &= following is not None or bool(table.notes)
         row._tr.get_or_add_trPr().append(_element("w:tblHeader" if style == "header" else "w:cantSplit"))  # noqa: SLF001
         boxes = row.cells
         for box, cell, width in zip(boxes, cells, widths, strict=True):

@@ -62,7 +62,7 @@ def movers(
             changes.filter(span.dates),
             "segment",
         ),
-        "loan": _loans(span, top),
+        "loan": _loans(span, top) if by in (None, "loan") else pl.DataFrame(schema=_SCHEMA),
     }
     shown = (rows.with_columns(by=pl.lit(name)) for name, rows in parts.items() if by in (None, name))
     rows = pl.concat([pl.DataFrame(schema=_SCHEMA), *shown], how="diagonal").select(*_SCHEMA)
@@ -170,19 +170,22 @@ def _sentences(
             f"{words(cause)} ({text(abs(change))})" for cause, change in named.head(_CAUSES_NAMED).iter_rows()
         ]:
             mainly = " mainly" * (named.height > _CAUSES_NAMED)
-            yield f"It was {verb}{mainly} by {' and '.join(filter(None, (', '.join(listed[:-1]), listed[-1])))}."
+            but_last = ", ".join(listed[:-1]) + " and " if listed[1:] else ""
+            yield f"It was {verb}{mainly} by {but_last}{listed[-1]}."
     if not span.is_cecl:
         transfers = span.sums(TRANSFERS)
         for way, sign in (("worse", 1), ("better", -1)):
             rows = transfers.filter((pl.col("to_stage") - pl.col("from_stage")) * sign > 0)
             if count := int(rows["loans"].sum()):
-                yield f"{counted(count, 'move')} to a {way} stage took loans of {text(int(rows['gross'].sum()))}."
+                gross = text(int(rows["gross"].sum()))
+                yield f"Loans of {gross} went to a {way} stage, in {counted(count, 'move')}."
     if segments.height > 1 and (first := segments.row(0, named=True))["change"]:
         name = first["segment"] or "the part with no segment"
         yield f"Of the segments, {name} moved most: it {moved(first['change'])}."
     if loans.height:
         first = loans.row(0, named=True)
-        yield f"Of the loans, {first['loan_id']} moved most: it {moved(first['change'])}, mainly through {words(first['cause'])}."
+        how = f"it {moved(first['change'])}, mainly through {words(first['cause'])}"
+        yield f"Of the loans, {first['loan_id']} moved most: {how}."
 
 
 def _exposure(held: pl.DataFrame) -> int:

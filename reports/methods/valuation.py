@@ -43,7 +43,7 @@ def tape_subtitle(tape: Tape, policy: Policy) -> str:
 def _loans(tape: Tape, policy: Policy, history: History | None, **size: int) -> Iterator[Portfolio]:
     if history is None:
         return portfolios(tape.rows, tape.as_of, policy, **size)
-    return booked_portfolios(history.pages, tape.as_of, policy, **size)
+    return booked_portfolios(history.pages, tape.rows["loan_id"], tape.as_of, policy, **size)
 
 
 def valuation(tape: Tape, policy: Policy, history: History | None = None) -> Table:

@@ -26,7 +26,11 @@ _BY_SEGMENT = {"by_segment": True}
 # Each section's title, and the report and options that give its table.
 _UNDER_IFRS = [
     ("Loss allowance (IFRS 7.35H)", "loss-allowance", _BY_SEGMENT),
-    ("Provision for loan commitments (IFRS 7.35H and B8E)", "loss-allowance", {"undrawn": True}),
+    (
+        "Provision for loan commitments (IFRS 7.35H and B8E)",
+        "loss-allowance",
+        {"undrawn": True} | _BY_SEGMENT,
+    ),
     ("Gross carrying amount (IFRS 7.35I)", "gross-roll-forward", _BY_SEGMENT),
     ("Transfers between stages (IFRS 7.35I)", "transfers", {}),
     ("Management overlays", "overlays", {}),

@@ -74,6 +74,7 @@ def batch_record(store: Store, batch: Batch) -> Table:
 def seal(store: Store, close: Batch, when: str = "") -> Table:
     """The last seal is the one to keep: it covers the close, and any later policy that names accounts."""
     record, last = batch_record(store, close), store.batches[-1]
+    when = when or f"--as-of {close.date}"
     later = {} if last == close else {"Last batch recorded": last.number, "Seal of the last batch": last.seal}
     book = "" if store.name == "main" else f" --book {shlex.quote(store.name)}"
     return Table(
@@ -83,8 +84,7 @@ def seal(store: Store, close: Batch, when: str = "") -> Table:
         notes=(
             "A seal is a SHA-256 of its batch and of the seal before it. "
             f"To check the books against this pack: lossbook verify{book} --expect {last.seal}",
-            "To write this pack again: "
-            f"lossbook pack{book} {when or f'--as-of {close.date}'} --as-recorded {last.number} --output FILE",
+            f"To write this pack again: lossbook pack{book} {when} --as-recorded {last.number} --output FILE",
         ),
     )
 

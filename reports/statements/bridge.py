@@ -10,6 +10,7 @@ from ledger.core.errors import BadInput, LossbookError, Refused
 from ledger.core.stage import Stage
 from ledger.format.batch import Batch
 from ledger.journal.book_entries import net_credit
+from ledger.journal.closing_journals import trading_totals
 from ledger.store.book import Store, book_names
 from reports.balances import account_balances
 from reports.dates import long_date
@@ -18,7 +19,6 @@ from reports.disclosures.span import Span
 from reports.statements.layout import Statement
 from reports.statements.movements import LABELS, MOVEMENT_KEY
 from reports.table import Table
-from reports.years import trading_totals
 
 _AMOUNTS = ("amount", "other", "difference")
 _PROVIDED = net_credit(Account.ALLOWANCE) + net_credit(Account.OVERLAY)
@@ -82,7 +82,8 @@ def _other_book(store: Store, name: str | None) -> Store:
     other = Store.open(store.connection, name or others[0])
     if other.currency != store.currency:
         raise Refused(
-            f'The book "{other.name}" is kept in {other.currency.code}, and "{store.name}" in {store.currency.code}.'
+            f'The book "{other.name}" is kept in {other.currency.code}, '
+            f'and "{store.name}" in {store.currency.code}.'
         )
     return other
 

@@ -6,12 +6,12 @@ import polars as pl
 
 from ledger.core.accounts import Account, Movement
 from ledger.format.batch import Batch
+from ledger.journal.closing_journals import income_accounts, trading_totals
 from ledger.store.book import Store, numbers_and_dates
 from reports.balances import sides
 from reports.dates import closes_up_to, subtitle
 from reports.declaration import AsOf, Report
 from reports.table import STYLE, Table
-from reports.years import income_accounts, trading_totals
 
 _EVIDENCE = ("known", "stated", "inferred")
 

@@ -6,13 +6,14 @@ import polars as pl
 
 from ledger.core.dates import check_span
 from ledger.findings import counted
+from ledger.journal.closing_journals import trading_totals
 from ledger.store.book import Store
 from reports.balances import account_balances
 from reports.dates import date_notes, long_date, period_start, report_date, short_date, subtitle
 from reports.declaration import AsOf, Report, Start
 from reports.statements.layout import Statement
 from reports.table import Table
-from reports.years import a_year_before, closing_notes, trading_totals, year_end_month, year_start
+from reports.years import a_year_before, closing_notes, year_end_month, year_start
 
 _DAY = timedelta(days=1)
 

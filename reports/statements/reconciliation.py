@@ -44,7 +44,8 @@ def reconciliation(store: Store, sheet: Sheet, as_of: date | None = None) -> Tab
     known = theirs.filter(pl.col("account").is_in(list(meanings)))
     if not known.height:
         raise BadInput(
-            f'No account in {file} is a key or a code of the book "{store.name}". A policy gives the codes under [accounts].'
+            f'No account in {file} is a key or a code of the book "{store.name}". '
+            "A policy gives the codes under [accounts]."
         )
     named: dict[str, str] = {}
     rows = []
@@ -87,7 +88,8 @@ def _balances(sheet: Sheet, store: Store) -> pl.DataFrame:
         others := set(rows["currency"].drop_nulls().str.to_uppercase()) - {store.currency.code}
     ):
         raise BadInput(
-            f"{file} has balances in {', '.join(sorted(others))}, but the book is kept in {store.currency.code}."
+            f"{file} has balances in {', '.join(sorted(others))}, "
+            f"but the book is kept in {store.currency.code}."
         )
     if "balance" in rows:
         return rows.select("account", pl.col("balance").fill_null(0))
@@ -102,7 +104,8 @@ def _verdict(frame: pl.DataFrame) -> str:
     differing = frame.filter(pl.col("difference") != 0)
     if not differing.height:
         return f"No difference in {counted(frame.height, 'account')}."
-    verdict = f"{differing.height:,} of {counted(frame.height, 'account')} {'differs' if differing.height == 1 else 'differ'}."
+    verb = "differs" if differing.height == 1 else "differ"
+    verdict = f"{differing.height:,} of {counted(frame.height, 'account')} {verb}."
     if len(flipped := differing.filter(pl.col("ledger") == -pl.col("general_ledger"))["account"]):
         verdict += f" Only the sign differs in {_some(flipped)}: a credit balance is written as negative."
     return verdict

@@ -27,7 +27,7 @@ class Curve:
         return f"INDEX({self.ranges['value']},1+SUMPRODUCT(--({self.ranges['end']}<{years}-1E-9)))"
 
     def survival(self, years: str) -> str:
-        """The chance of no event by then: the product over the steps of (1 − p) to the years spent in each."""
+        """The chance of no event by then: the product of each step's (1 − p), to the years spent in it."""
         if self.ranges is None:
             return f"(1-{self.first})^{years}"
         start, end, force = (self.ranges[name] for name in ("start", "end", "force"))

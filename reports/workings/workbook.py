@@ -24,17 +24,16 @@ _FIRST_RESULT = 4
 _HOW_TO_READ = "Blue cells are inputs, and black ones are formulas. If formulas show nothing, enable editing."
 
 
+def _source(store: Store, close: Batch) -> str:
+    return f"{subtitle(store, f'at {long_date(close.date)}')}. Batch {close.number}"
+
+
 def add_workings(workbook: Workbook, loan: LoanAtClose, title: str) -> str:
     """Adds the loan's sheet, and gives its name."""
     store, close = loan.store, loan.close
     sheet, name = Sheet(store.currency.decimals), sheet_name(workbook, title)
     sheet.put(0, 0, f"Loan {loan.cells['loan_id']}", style="title")
-    sheet.put(
-        1,
-        0,
-        f"{subtitle(store, f'at {long_date(close.date)}')}. Batch {close.number}, {loan.tape_line or 'not on the tape'}",
-        style="note",
-    )
+    sheet.put(1, 0, f"{_source(store, close)}, {loan.tape_line or 'not on the tape'}", style="note")
     sheet.put(2, 0, _HOW_TO_READ, style="note")
     sheet.put(_FIRST_RESULT + 4, 0, "Inputs", style="heading")
     sheet.begin(left=_FIRST_RESULT + 5, right=_FIRST_RESULT - 1)
@@ -67,12 +66,7 @@ def write_workings(store: Store, close: Batch, loan_ids: Sequence[str], out: Bin
     loans = [loan_at(store, close, loan_id) for loan_id in loan_ids]
     index = Sheet(store.currency.decimals)
     index.put(0, 0, "Allowances, rebuilt from their inputs", style="title")
-    index.put(
-        1,
-        0,
-        f"{subtitle(store, f'at {long_date(close.date)}')}. Batch {close.number}, seal {close.seal}",
-        style="note",
-    )
+    index.put(1, 0, f"{_source(store, close)}, seal {close.seal}", style="note")
     index.put(2, 0, _HOW_TO_READ, style="note")
     for place, heading in enumerate(("Loan", "Sheet", "Stage", *_RESULTS)):
         index.put(4, place, heading, style="header" if place > 1 else "header_of_text")
