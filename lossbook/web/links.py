@@ -122,8 +122,11 @@ def roll_forward(store: Store, query: Any, table: Table) -> Link:
 
     def link(row: Row, column: str) -> str | None:
         # An entry does not record its segment, so one segment's entries cannot be listed.
-        if column not in stages or row["_segment"] is not None or row["_account"] is None:
+        if column not in stages or row["_segment"] is not None:
             return None
+        if row["_account"] is None:  # the allowance with its overlays
+            both = [Account.ALLOWANCE.key, Account.OVERLAY.key]
+            return str(query.url("account", account=both, stage=stages[column], side="credit"))
         span: dict[str, object] = {"start": query.start, "movement": row["_movement"]}
         if row["_movement"] == "closing":
             span = {}

@@ -105,7 +105,13 @@ def tidy(rows: pl.DataFrame, keys: Sequence[str], amounts: Sequence[str], curren
 
 
 def blanked(rows: pl.DataFrame) -> pl.DataFrame:
-    nothing = {"segment": "", "from_segment": "", "to_segment": "", "grade": "", "stage": 0}
+    nothing: dict[str, str | int] = {
+        "segment": "",
+        "from_segment": "",
+        "to_segment": "",
+        "grade": "",
+        "stage": 0,
+    }
     return rows.with_columns(
         pl.col(name).replace(none, None) for name, none in nothing.items() if name in rows
     )

@@ -42,8 +42,8 @@ def write_offs(store: Store, *, start: Start = None, as_of: AsOf = None) -> Tabl
         span.over,
         notes=(
             f"What is still enforceable is the contractual amount of this period's {noun}-offs, less what "
-            "has been recovered of them. All of it is taken to be under enforcement, except what was waived or "
-            f"forgiven{exempt}.",
+            "has been recovered of them. All of it is taken to be under enforcement, except what was "
+            f"waived or forgiven{exempt}.",
             *span.notes,
         ),
         headings={

@@ -14,7 +14,7 @@ from ledger.format.batch import Batch
 from ledger.store.book import Store
 from ledger.store.entries import entries_of
 from reports.balances import sides
-from reports.exports.impairment import beyond_the_core
+from reports.exports.impairment import OF_THE_CORE, beyond_the_core
 from reports.journal.lines import account_number, lines_of
 
 
@@ -141,7 +141,13 @@ def _write_off_account(store: Store, selection: Selection) -> int:
         return Account.ALLOWANCE
     if not selection.impairment_only:
         raise BadInput("--write-offs-to says what a core system posts, so it needs --impairment-only.")
-    return account_number(store, selection.write_offs_to)
+    account = account_number(store, selection.write_offs_to)
+    if account in OF_THE_CORE:
+        raise BadInput(
+            f"Write-offs cannot be charged to {selection.write_offs_to}. "
+            "Give the allowance, or the expense or clearing account that the core system debits."
+        )
+    return account
 
 
 def _selected(store: Store, selection: Selection) -> list[Batch]:

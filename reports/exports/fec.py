@@ -40,6 +40,9 @@ MOVEMENTS = {
     "modification": "Restructuration",
     "sale": "Cession",
     "cancellation": "Annulation",
+    "overlay": "Ajustement à dire d'expert",
+    "regulatory_reserve": "Réserve réglementaire",
+    "recovery_release": "Reprise sur récupération",
 }
 # The classes of a French chart: the first digit that a code of each kind may have.
 CLASSES = {"asset": "12345", "liability": "12345", "equity": "12345", "expense": "6", "revenue": "7"}
@@ -69,14 +72,14 @@ def _content(extract: Extract) -> Iterator[bytes]:
                 journal_code=pl.lit("OD" if manual else "PR"),
                 entry_number=pl.col("journal") + before,
                 voucher=reference(pl.col("batch"), "journal"),
-                label=_label(batch, manual),
+                label=_label(batch),
                 validated=pl.lit(_recorded_on(batch)),
             )
             yield _records(entries, currency)
 
 
-def _label(batch: Batch, manual: bool) -> pl.Expr:
-    what = pl.col("memo") if manual else pl.col("movement").replace(MOVEMENTS)
+def _label(batch: Batch) -> pl.Expr:
+    what = pl.coalesce("memo", pl.col("movement").replace(MOVEMENTS | {"manual": None}))
     words = [
         pl.lit(f"Extourne du lot {batch.reverses}" if batch.reverses else None, pl.String),
         pl.lit(batch.reason or None, pl.String),

@@ -4,7 +4,7 @@ import polars as pl
 
 from ledger.core.accounts import Account, Movement
 
-_OF_THE_CORE = [Account.PRINCIPAL, Account.ACCRUED_INTEREST, Account.CASH, Account.CREDIT_BALANCES]
+OF_THE_CORE = [Account.PRINCIPAL, Account.ACCRUED_INTEREST, Account.CASH, Account.CREDIT_BALANCES]
 _DEFERRED = [Account.VALUE_ADJUSTMENT, Account.DEFERRED_FEES]
 _FEES = [Movement.ORIGINATION, Movement.PURCHASE]
 _SIDES = (("debit", "credit"), ("credit", "debit"))
@@ -35,7 +35,7 @@ def beyond_the_core(entries: pl.DataFrame, write_offs_to: int) -> pl.DataFrame:
             & (opposite == Account.RETAINED_EARNINGS)
         )
         return (
-            pl.when(account.is_in(_OF_THE_CORE))
+            pl.when(account.is_in(OF_THE_CORE))
             .then(by_the_core)
             .when(already_held)
             .then(Account.ALLOWANCE)
@@ -45,7 +45,7 @@ def beyond_the_core(entries: pl.DataFrame, write_offs_to: int) -> pl.DataFrame:
         )
 
     on_the_overlay = pl.any_horizontal(pl.col("debit", "credit") == Account.OVERLAY)
-    within_the_core = pl.all_horizontal(pl.col("debit", "credit").is_in(_OF_THE_CORE))
+    within_the_core = pl.all_horizontal(pl.col("debit", "credit").is_in(OF_THE_CORE))
     manual = movement == Movement.MANUAL
     kept = entries.filter(pl.when(manual).then(on_the_overlay).otherwise(~within_the_core))
     moved = kept.with_columns(

@@ -37,9 +37,14 @@ def _columns(name, frame):
     return (f"output {name}: {column}" for column in frame.columns)
 
 
-def _of_reports(book):
+def _of_reports(book, folder):
+    """Two reports need more than the stored book has: a regulator's classes, and another book."""
+    (classes := folder / "classes.csv").write_text("class,rate\nPass,0.01\n")
+    rules = policy(currency=book.policy().currency, regulatory={"classes": str(classes)})
+    lossbook.Book(folder / "books.db", "other").close(tape(loan()), rules, _UNDER_IFRS9)
+    needed = {"regulatory": {"policy": rules}, "bridge": {"against": "other"}}
     for name in REPORTS:
-        frame = book.report(name)
+        frame = book.report(name, **needed.get(name, {}))
         yield from _columns(f"report {name}", frame)
         if name == "capital":
             yield from (f"output report capital: item {item}" for item in frame["item"])
@@ -80,4 +85,4 @@ def outputs():
         db.write_bytes(gzip.decompress(min(BOOKS.glob("*.db.gz")).read_bytes()))
         book = lossbook.Book(db)
         book.upgrade()
-        return [*_of_reports(book), *_of_views(book), *_of_tapes()]
+        return [*_of_reports(book, Path(folder)), *_of_views(book), *_of_tapes()]

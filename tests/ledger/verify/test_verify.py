@@ -286,7 +286,7 @@ def test_replay_allows_one_minor_unit_a_balance_and_no_more(db):
     ("change", "finding"),
     [
         ("credit = 21 WHERE credit = 18", "the time entries of loan B differ"),
-        ("amount = amount + 5 WHERE movement = 12", "entries of the dynamic fund differ by 0.05"),
+        ("amount = amount + 5 WHERE movement = 12", "dynamic_fund entries of the whole book differ by 0.05"),
     ],
 )
 def test_replay_checks_the_other_side_of_each_entry_and_the_fund(copy, change, finding):

@@ -211,6 +211,7 @@ def test_check_compares_a_tape_with_the_books_last_close(book):
 
 def test_a_jump_within_a_history_is_warned_of():
     history = tape(loan(as_of="2021-01-31", balance=1000), loan(as_of="2021-02-28", balance=700))
+    history = history.with_columns(written_off=0)
     assert "fell by 30% after 2021-01-31" in check(history, policy()).warnings["message"].item()
 
 

@@ -120,7 +120,8 @@ def test_a_search_takes_its_text_literally_on_both_databases(book):
 def test_a_close_between_two_pages_does_not_change_the_list(quick_book):
     loans = tape(loan(loan_id="A"), loan(loan_id="B"))
     quick_book.close(loans, policy(), "2020-12-31")
-    site, before = client_of(quick_book), quick_book.report("loans").to_dicts()
+    site = client_of(quick_book)
+    before = rows_of(site, "/api/loans")
     following = site.get("/api/loans?limit=1").json()["next"]
     quick_book.close(loans, as_of="2021-06-30")
     assert rows_of(site, following) == before[1:] != rows_of(site, "/api/loans")[1:]

@@ -17,7 +17,7 @@ SCENARIOS = {"base": {"weight": 0.75}, "bad": {"weight": 0.25, "risk": {"pd": 0.
 
 
 def sources(parts):
-    return {name: (value, source) for name, value, _, _, source, _ in parts["inputs"].rows()}
+    return {name: (value, source) for name, value, _, _, source, *_ in parts["inputs"].rows()}
 
 
 def test_the_terms_of_the_papers_bullet_loan_sum_to_its_tel(quick_book):
@@ -111,7 +111,7 @@ def test_a_floor_is_shown_beside_the_terms(quick_book):
     parts = quick_book.explain("A")
     assert parts["terms"]["allowance"].to_list() == [12]
     assert parts["balances"].select("allowance", "floor_top_up", "carrying_amount").rows() == [(50, 38, 950)]
-    listed = quick_book.report("loans").drop("loan_id", "stage", "segment", "grade")
+    listed = quick_book.report("loans").select(pl.col(pl.Decimal))
     assert parts["balances"].select(listed.columns).equals(listed)
 
 
@@ -187,6 +187,7 @@ def test_the_command_in_each_format(db, run):
     in_terms = [cell for cell in cells if (cell["part"], cell["column"]) == ("terms", "allowance")]
     assert sum(Decimal(cell["value"]) for cell in in_terms) == allowance
     assert run(*explain, "--output", "a.xlsx").status == 0
-    assert len(load_workbook("a.xlsx").sheetnames) == len({cell["part"] for cell in cells})
+    *parts, last = load_workbook("a.xlsx").sheetnames
+    assert (len(parts), last) == (len({cell["part"] for cell in cells}), "Workings")
     assert run(*explain, "--part", "scenarios").status == 2
     assert run("explain", "a'; --", "--db", db).status == 2

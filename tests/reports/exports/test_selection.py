@@ -144,7 +144,7 @@ def test_an_interrupted_export_leaves_the_old_file(sample, tmp_path, monkeypatch
 
     old = tmp_path / "audit.csv"
     old.write_text("last month")
-    monkeypatch.setattr("reports.exports.extract.journal_lines", interrupt)
+    monkeypatch.setattr("reports.exports.extract.entries_of", interrupt)
     with pytest.raises(KeyboardInterrupt):
         export(sample, "audit", old)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("audit.csv", "last month")]

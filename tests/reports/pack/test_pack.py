@@ -58,14 +58,9 @@ def lines_of(sheet):
 def test_the_workbook_has_every_section(workbook):
     assert workbook.sheetnames == [
         *("Summary", "Balance sheet", "Income statement", "Trial balance"),
-        *(
-            "Roll-forward",
-            "Roll-forward since opening",
-            "Loans by stage",
-            "Loans by segment",
-            "Loans by grade",
-        ),
-        *("Defaulted loans", "Dynamic fund", "Capital", "Capital at each close", "Closes"),
+        *("Roll-forward", "Roll-forward since opening", "Why the allowance moved", "Management overlays"),
+        *("Loans by stage", "Loans by segment", "Loans by grade"),
+        *("Defaulted loans", "Dynamic fund", "Capital", "Capital at each close", "Exceptions", "Closes"),
         *("Assumptions", "Policy changes in batch 7", "Seal"),
     ]
 
@@ -74,7 +69,11 @@ def test_the_workbook_has_every_section(workbook):
     ("sheet", "command", "columns"),
     [
         ("Trial balance", "trial-balance", "account code name debit credit balance prior_balance"),
-        ("Closes", "closes", "batch date loans balance"),
+        (
+            "Closes",
+            "closes",
+            "batch date loans balance allowance overlay total_allowance total_coverage written_off",
+        ),
         (
             "Loans by stage",
             "loans --by stage",
@@ -178,7 +177,15 @@ def test_a_pack_of_the_books_as_recorded_shows_a_close_that_was_later_reversed(r
 def test_any_single_report_can_be_a_workbook_and_ids_stay_text(run, report):
     assert run("report", "loans", "--finished", "--db", published_db(), "--output", "loans.xlsx").status == 0
     sheet = openpyxl.load_workbook("loans.xlsx").active
-    unused = ("undrawn_provision", "credit_balances", "floor_top_up")
+    unused = (
+        "undrawn_provision",
+        "credit_balances",
+        "floor_top_up",
+        "pd",
+        "lgd",
+        "days_past_due",
+        "stage_reason",
+    )
     shown = [
         [cell for key, cell in record.items() if key not in unused]
         for record in report("loans", "--finished")
@@ -218,7 +225,9 @@ def test_the_page_has_every_chart(page):
 
 
 def test_the_waterfall_runs_from_one_balance_sheet_to_the_next(report):
-    allowance = next(line for line in report("balance-sheet") if line["account"] == "loans.allowance")
+    held = [
+        line for line in report("balance-sheet") if line["account"] in ("loans.allowance", "loans.overlay")
+    ]
     with location_of(Book(published_db())).reading() as store:
         start, end = store.closes[-1].date.replace(day=1), store.closes[-1].date
         steps = (
@@ -228,7 +237,7 @@ def test_the_waterfall_runs_from_one_balance_sheet_to_the_next(report):
             .y
         )
     assert [steps[0], sum(steps[:-1]), steps[-1]] == pytest.approx(
-        [-float(allowance[name]) for name in ("prior", "amount", "amount")]
+        [-float(sum(line[name] for line in held)) for name in ("prior", "amount", "amount")]
     )
 
 

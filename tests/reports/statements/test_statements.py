@@ -72,7 +72,9 @@ def test_the_trial_balance_is_cumulative(paper):
 
 def test_json_and_csv_are_tidy_and_notes_stay_out_of_them(paper, run, db):
     options = ("report", "loans", "--db", db, "--as-of", "2021-12-31", "--format")
-    assert run(*options, "csv").out.splitlines()[1] == "A,1000.00,0.00,34.73,32.75,1,1001.98,0.00,0.00,0.00,,"
+    assert run(*options, "csv").out.splitlines()[1] == (
+        "A,1000.00,0.00,34.73,32.75,1,1001.98,0.00,0.00,0.00,,,0.06,0.2,,no significant rise in credit risk"
+    )
     (record,) = json.loads(run(*options, "json").out, parse_float=Decimal)
     assert (record["loan_id"], record["allowance"], record["segment"]) == ("A", Decimal("32.75"), None)
 
