@@ -93,6 +93,8 @@ class Ties:
         assert summed(quality, "allowance", *keys) == summed(loans, "allowance", *keys)
         assert summed(quality, "overlay") == self.posted(["loans.overlay"], date.min, end, sign=-1)
         assert summed(book.report("ageing", as_of=end), "gross", "stage") == summed(loans, gross, "stage")
+        exposure = book.report("collateral", as_of=end)["maximum_exposure"].sum() - quality["undrawn"].sum()
+        assert exposure == self.posted([*GROSS, *PROVIDED], date.min, end).get((), 0)
         vintage, new_year = book.report("vintage", as_of=end), date(end.year, 1, 1)
         assert summed(vintage, "gross", *keys[:2]) == summed(loans, gross, *keys[:2])
         lost = book.report("write-offs", start=new_year, as_of=end)

@@ -1,10 +1,12 @@
 """The two public tapes, from file to reports."""
 
 import tomllib
+from datetime import date
 from decimal import Decimal
 
 import polars as pl
 import pytest
+from hypothesis import Phase, given, settings, strategies as st
 
 from lossbook import Book
 from lossbook.cli import main
@@ -19,6 +21,7 @@ from tests.reports.exports.readers import (
     trial_balance,
 )
 from tests.support import balances
+from tests.ties import Ties
 
 METHODS = ["economic", "ifrs9", "cecl", "ias39", "pool"]
 NOT_EQUITY = "^(cash|funding|loans[.].*)$"
@@ -59,6 +62,16 @@ def test_the_mortgage_history_closes_in_one_command(mortgages, kind):
     )
     finished = book.report("loans", finished=True).filter(principal=0)
     assert (finished.height, set(finished.select(CARRIED).rows())) == (9, {(0, 0, 0, 0)})
+
+
+@settings(max_examples=3, phases=[Phase.generate])
+@given(st.lists(st.dates(date(2017, 7, 11), date(2026, 3, 31)), min_size=2, max_size=2, unique=True))
+def test_the_mortgages_notes_tie_over_any_span(mortgages, days):
+    Ties(mortgages["sqlite"]).check(*sorted(days))
+
+
+def test_the_mortgages_write_offs_show_the_published_losses_apart_from_interest(mortgages):
+    assert mortgages["postgresql"].report("write-offs")["principal"].sum() == Decimal("28252196.10")
 
 
 def test_beancount_accepts_the_105_month_book_and_gives_the_same_balances(mortgages, files):
@@ -106,6 +119,10 @@ def test_a_finished_loan_has_the_same_effect_on_equity_under_every_method(tmp_pa
     for method in METHODS:
         book = Book(tmp_path / "books.db", method)
         book.close(history, under(method, shared, "cmbs-2017-2026"))
+        if method == "ifrs9":
+            book.reopen("To close it again")
+            book.close(history)
+            Ties(book).check(date(2020, 1, 1), date(2026, 3, 31))
         assert balances(book)["loans.principal"] == Decimal("561462283.80")
         finished = book.report("loans", finished=True).filter(principal=0).select("loan_id")
         lines = (

@@ -9,6 +9,7 @@ from lossbook import BadInput, Book
 from lossbook.demo import build_demo
 from lossbook.demo.lender import Lender
 from tests.support import loan, tape
+from tests.ties import Ties
 
 DAYS = (date(2024, 1, 31), date(2024, 2, 29))
 
@@ -31,6 +32,11 @@ def test_the_demo_closes_24_months_and_what_it_suggests_works(run, tmp_path):
     assert len(suggested) > 4
     for command in suggested:
         assert command[0] == "serve" or run(*command).status == 0, command
+
+    ifrs9 = Book(tmp_path / "lossbook-demo" / "lossbook.db", "ifrs9")
+    ifrs9.reopen("The downturn is back")
+    ifrs9.close("lossbook-demo/tapes/synthetic-2025-12.csv", "lossbook-demo/policy-ifrs9-downturn.toml")
+    Ties(ifrs9).check(date(2025, 1, 1), date(2025, 12, 31))
 
 
 def test_the_demo_leaves_a_folder_of_other_files_alone(run, tmp_path):

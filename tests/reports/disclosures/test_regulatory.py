@@ -6,6 +6,7 @@ from lossbook import BadInput, Refused
 from tests.support import balances, loan, policy, tape
 
 DAY, RESERVE = "2021-12-31", "lossbook.regulatory_reserve"
+RISK = {"loss_rate": 0.02, "lgd": 0.02}
 CLASSES = """\
 class,from_days,forborne,rate
 Pass,0,,1%
@@ -33,7 +34,7 @@ def rules(tmp_path):
     def rules(classes=CLASSES, **settings):
         (tmp_path / "classes.csv").write_text(classes)
         regulatory = {"classes": str(tmp_path / "classes.csv"), **settings}
-        return policy(method="ifrs9", risk={"loss_rate": 0.02}, regulatory=regulatory)
+        return policy(method="ifrs9", risk=RISK, regulatory=regulatory)
 
     return rules
 
@@ -51,13 +52,13 @@ def test_the_excess_moves_from_retained_earnings_and_not_from_profit(quick_book,
     assert not quick_book.report("income").height
 
 
-def test_the_reserve_follows_overlays_and_cures_and_goes_with_its_policy(quick_book, rules):
+def test_the_reserve_follows_overlays_and_arrears_and_goes_with_its_policy(quick_book, rules):
     quick_book.close(LOANS, rules(), DAY)
     quick_book.overlay(tape({"date": DAY, "name": "Rates", "amount": 800}), "Rising")
     assert balances(quick_book)[RESERVE] == -4000
     quick_book.close(LOANS.with_columns(days_past_due=30), as_of="2022-01-31")
     assert balances(quick_book)[RESERVE] == -(6750 - 2700 - 800)
-    quick_book.close(LOANS, policy(method="ifrs9", risk={"loss_rate": 0.02}), "2022-02-28")
+    quick_book.close(LOANS, policy(method="ifrs9", risk=RISK), "2022-02-28")
     assert RESERVE not in balances(quick_book)
     quick_book.verify(replay=True)
     with pytest.raises(Refused, match="has no classes"):
