@@ -16,7 +16,7 @@ from reports.dates import period_start, report_date
 from reports.declaration import AsOf, Option, Report, Start
 from reports.disclosures.grid import NO_SEGMENT, blanked
 from reports.disclosures.span import Span
-from reports.statements.movements import LABELS, MOVEMENT_KEY
+from reports.statements.movements import CECL_LABELS, LABELS, MOVEMENT_KEY
 from reports.table import STYLE, Table
 
 By = Literal["cause", "segment", "loan"]
@@ -113,7 +113,7 @@ def _loans(span: Span, top: int) -> pl.DataFrame:
 
 
 def _layout(frame: pl.DataFrame, is_cecl: bool) -> pl.DataFrame:
-    label, by = pl.col("cause").replace(LABELS), pl.col("by")
+    label, by = pl.col("cause").replace(CECL_LABELS if is_cecl else LABELS), pl.col("by")
     old, new = pl.col("from_stage"), pl.col("to_stage")
     stage = (
         pl.when(old == new)
@@ -154,7 +154,8 @@ def _sentences(
         return f"{'rose' if change > 0 else 'fell'} by {text(abs(change))}"
 
     def words(cause: str) -> str:
-        return LABELS[cause][0].lower() + LABELS[cause][1:]
+        label = (CECL_LABELS if span.is_cecl else LABELS)[cause]
+        return label[0].lower() + label[1:]
 
     opening, closing = int(segments["opening"].sum()), int(segments["closing"].sum())
     if opening == closing:

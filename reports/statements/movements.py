@@ -35,5 +35,10 @@ LABELS = {
     },
     "closing": "Closing balance",
 }
+CECL_LABELS = LABELS | {
+    "write_off_charge": "Provision on charge-off",
+    "write_off": "Charge-offs",
+    "overlay": "Qualitative adjustments",
+}
 MOVEMENT_KEYS = {int(movement): movement.key for movement in Movement}
 MOVEMENT_KEY = pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String)

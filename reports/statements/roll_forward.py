@@ -17,7 +17,7 @@ from reports.dates import date_notes, long_date, period_start, report_date, shor
 from reports.declaration import AsOf, Option, Options, Report, Start, View
 from reports.statements.charts import allowance_by_stage
 from reports.statements.layout import Statement
-from reports.statements.movements import LABELS, MOVEMENT_KEY
+from reports.statements.movements import CECL_LABELS, LABELS, MOVEMENT_KEY
 from reports.table import STYLE, Table
 
 _PROVISIONS = {
@@ -54,7 +54,8 @@ def roll_forward(
     }
 
     close = store.close_at(as_of)
-    statement = Statement(["total"] if close and close.policy.method == "cecl" else _AMOUNTS)
+    under_cecl = close is not None and close.policy.method == "cecl"
+    statement = Statement(["total"] if under_cecl else _AMOUNTS)
     if by_segment:
         for (segment,), part in rows.partition_by("segment", as_dict=True).items():
             _lay_out(statement, segment or "(no segment)", part, chosen, segment)
@@ -65,7 +66,11 @@ def roll_forward(
             both = pl.concat([rows, rolled]).filter(movement="closing")
             statement.total("Loss allowance with overlays", both.select(**_by_stage()), "total")
 
-    money = store.currency.column
+    layout, money = _ruled_off(statement.layout(store.currency)), store.currency.column
+    if under_cecl:
+        layout = layout.with_columns(
+            line=pl.col("_movement").replace_strict(CECL_LABELS, default=pl.col("line"))
+        )
     segment = [pl.col("segment").replace("", None)] if by_segment else []
     return Table(
         f"{_PROVISIONS[chosen]}: roll-forward",
@@ -76,7 +81,7 @@ def roll_forward(
             *date_notes(store, as_of, start),
         ),
         headings={"line": " "},
-        layout=_ruled_off(statement.layout(store.currency)),
+        layout=layout,
     )
 
 
