@@ -186,8 +186,12 @@ def reports() -> Iterator[Table]:
     policy = tomllib.loads((EXAMPLES / "policy.toml").read_text(encoding="utf-8")) | _EVERY_SECTION
     rows = []
     with TemporaryDirectory() as folder:
-        book = lossbook.Book(Path(folder) / "books.db", user="ann")
-        book.close(EXAMPLES / "january.csv", policy, "2025-01-31")
+        (classes := Path(folder) / "classes.csv").write_text("class,rate\nPass,0.01\n")
+        for name in ("other", "main"):  # a bridge needs two
+            book = lossbook.Book(Path(folder) / "books.db", name, user="ann")
+            book.close(
+                EXAMPLES / "january.csv", policy | {"regulatory": {"classes": str(classes)}}, "2025-01-31"
+            )
         for name, report in every_report().items():
             seen = []
             for options in [{}, *(view.options for view in report.views)]:
