@@ -140,7 +140,16 @@ def _tables(year: Year, name: str, options: dict[str, bool]) -> Iterator[Table]:
         return
     span = {"start": year.start} if "start" in report.keywords else {}
     table = report.table(year.store, as_of=year.end, **span, **options)
+    if span or name == "vintage":
+        table = replace(table, notes=(*table.notes, *_part_of(year)))
     yield replace(table, subtitle=f"for the {year.period}" if span else f"at {long_date(year.end)}")
+
+
+def _part_of(*years: Year | None) -> Iterator[str]:
+    """Without this, the charge-offs of a book's first months would pass for those of a year."""
+    for year in years:
+        if year and (opened := year.close.closed.opened) > year.start:
+            yield f"The book opened on {long_date(opened)}, so the movements of {year.number} run from that day."
 
 
 def _named(year: Year, table: Table) -> Table:
@@ -157,6 +166,7 @@ def _statements(year: Year) -> Iterator[Table]:
     store = year.store
     sheet = balance_sheet(store, annual=True, as_of=year.end)
     earned = income(store, annual=True, start=year.start, as_of=year.end)
+    earned = replace(earned, notes=(*earned.notes, *_part_of(year, year.before)))
     for table, when in ((sheet, f"at {long_date(year.end)}"), (earned, f"for the {year.period}")):
         yield replace(table, subtitle=f"{year.lender}, {when}, in {store.currency.code}")
 

@@ -62,6 +62,8 @@ def test_the_workbook_has_the_year_beside_the_one_before(book, tmp_path):
     assert workbook.sheetnames[:2] == ["Loss allowance 2022", "Loss allowance 2021"]
     sheet = workbook.active
     assert sheet["A2"].value == f"{LENDER}, for the year ended 30 June 2022, in USD"
+    notes = [str(cell.value) for cell in workbook["Loss allowance 2021"]["A"]]
+    assert "The book opened on 1 June 2021, so the movements of 2021 run from that day." in notes
     assert (sheet["A5"].value, sheet["A5"].data_type) == (SEGMENT, "s")
     rows = sheet.iter_rows(min_row=6, max_col=5, values_only=True)
     assert {line: list(map(Decimal, cells)) for line, *cells in rows if line} == ALLOWANCE
