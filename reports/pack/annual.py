@@ -149,7 +149,8 @@ def _part_of(*years: Year | None) -> Iterator[str]:
     """Without this, the charge-offs of a book's first months would pass for those of a year."""
     for year in years:
         if year and (opened := year.close.closed.opened) > year.start:
-            yield f"The book opened on {long_date(opened)}, so the movements of {year.number} run from that day."
+            day = long_date(opened)
+            yield f"The book opened on {day}, so the movements of {year.number} run from that day."
 
 
 def _named(year: Year, table: Table) -> Table:
