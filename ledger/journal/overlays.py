@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from difflib import get_close_matches
+from unicodedata import normalize
 
 import polars as pl
 
@@ -60,6 +61,7 @@ def settings_of(sheet: Sheet, store: Store, problems: Problems) -> Settings:
     if not sheet.rows.height:
         raise BadInput(f"{sheet.source.name} has no rows. Nothing was posted.")
     segments = {*store.positions(store.closes)["segment"], *(one.segment for _, one in settings_in(store))}
+    names = {_plain(one.name): one.name for _, one in settings_in(store)}
     asked: Settings = {}
     for row in sheet.rows.iter_rows(named=True):
         review = row.get("review_date")
@@ -69,21 +71,28 @@ def settings_of(sheet: Sheet, store: Store, problems: Problems) -> Settings:
             reason=row.get("reason") or "",
         )
         on_the_day = asked.setdefault(row["date"], {})
-        for column, fault in _faults(setting, row["date"], segments, setting.key in on_the_day):
+        usual = names.setdefault(_plain(setting.name), setting.name)
+        for column, fault in _faults(setting, row["date"], segments, usual, setting.key in on_the_day):
             problems.add(sheet.source.name, fault, line=row["line"], column=sheet.source.header(column))
         on_the_day[setting.key] = setting
     problems.raise_if_any("Nothing was posted.")
     return asked
 
 
+def _plain(name: str) -> str:
+    return " ".join(normalize("NFKC", name).casefold().split())
+
+
 def _faults(
-    setting: OverlayFacts, day: date, segments: set[str], repeated: bool
+    setting: OverlayFacts, day: date, segments: set[str], usual_name: str, repeated: bool
 ) -> Iterator[tuple[str, str]]:
     if setting.amount < 0:
         yield (
             "amount",
             "an overlay cannot be below zero. Give the amount that it is to stand at: 0 releases all of it.",
         )
+    if setting.name != usual_name:  # it would be added to that overlay, and not take its place
+        yield "name", f'"{setting.name}" is "{usual_name}" but for case or spacing. Write them alike.'
     if repeated:
         yield "name", f"{described(setting)} is set twice on {day}."
     if setting.review_date and setting.review_date < day.isoformat():

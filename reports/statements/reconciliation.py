@@ -66,6 +66,7 @@ def reconciliation(store: Store, sheet: Sheet, as_of: date | None = None) -> Tab
         f"Not compared, as {file} leaves them out": chart.filter(
             pl.col("balance") != 0, ~pl.col("key").is_in(list(named))
         )["key"],
+        "Taken as zero, as no amount is given": _without_amounts(sheet.rows),
         "Summed from several rows": known.filter(pl.col("rows") > 1)["account"],
     }
     return Table(
@@ -98,6 +99,11 @@ def _balances(sheet: Sheet, store: Store) -> pl.DataFrame:
     raise BadInput(
         f'{file} has no column "balance", with debits positive, and no columns "debit" and "credit".'
     )
+
+
+def _without_amounts(rows: pl.DataFrame) -> pl.Series:
+    amounts = ["balance"] if "balance" in rows else ["debit", "credit"]
+    return rows.filter(pl.all_horizontal(pl.col(amounts).is_null()))["account"]
 
 
 def _verdict(frame: pl.DataFrame) -> str:

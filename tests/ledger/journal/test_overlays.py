@@ -82,6 +82,7 @@ def test_a_part_that_a_file_leaves_out_stays_and_is_named(december):
 def test_a_bad_overlay_is_refused_and_nothing_is_posted(december):
     faults = {
         "cannot be below zero": [flood(-1)],
+        "but for case or spacing": [flood(1, name="Big flood"), flood(1, JANUARY, name="big\xa0Flood")],
         "is set twice": [flood(1), flood(2)],
         'Did you mean "farms"': [flood(1, segment="farm")],
         "before the overlay's own date": [flood(1, review_date=NOVEMBER)],

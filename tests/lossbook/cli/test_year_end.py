@@ -41,6 +41,7 @@ def test_a_general_ledger_agrees_by_key_or_code_and_any_difference_exits_with_1(
     assert "leaves them out: cash" in agreed.err
     differs = reconciled(run, db, "account,debit,credit\n1500,10000,\n1599,,99.99\n")
     assert (differs.status, [row["difference"] for row in differs.rows]) == (1, ["0.00", "-0.01"])
+    assert "no amount is given: 1599" in reconciled(run, db, "account,balance\n1500,1\n1599,n/a\n").err
     assert "Only the sign differs" in reconciled(run, db, "account,balance\n1599,100\n").err
 
 
