@@ -123,6 +123,9 @@ class Code(StrEnum):
     GRADES_CHANGED = "grades_changed", "warning", "The scale of grades changes within a history."
     THIN_HISTORY = "thin_history", "warning", "An estimate is a bound, or the history cannot give it."
     WEAK_MODEL = "weak_model", "warning", "An estimated model fails one of its own checks."
+    COLUMN_NOT_POSTED = "column_not_posted", "warning", "A manual journal has a stage or a segment."
+    NEGATIVE_OVERLAY = "negative_overlay", "warning", "A manual journal gives the overlay a debit balance."
+    OVERLAY_OVERDUE = "overlay_overdue", "warning", "An overlay is past its review date."
 
     GUARD_MISSING = "guard_missing", "warning", "The database no longer refuses changes to posted rows."
     REPLAY_DIFFERS = "replay_differs", "warning", "A close by another version does not replay the same."
@@ -137,6 +140,7 @@ class Code(StrEnum):
     TAKEN_AS_REPAID = "taken_as_repaid", "note", "Loans left the tape, and are taken as repaid."
     CASH_EVIDENCE = "cash_evidence", "note", "How much of the cash was known, stated and inferred."
     FUND = "fund", "note", "The dynamic fund was opened or released, or cannot build."
+    OVERLAY_KEPT = "overlay_kept", "note", "A part of an overlay is not in the file, and stays as it is."
     SEAL_FOUND = "seal_found", "note", "The batch that has the seal given to `verify --expect`."
     # fmt: on
 

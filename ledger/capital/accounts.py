@@ -8,6 +8,7 @@ from functools import cache
 import polars as pl
 
 from ledger.core.accounts import Account, Movement
+from ledger.journal.closing_journals import trading_totals
 from ledger.policy.capital import CapitalSettings
 from ledger.store.book import Store
 
@@ -18,6 +19,7 @@ _PARTS = {
     Account.DYNAMIC_FUND_CAPITAL.key: "fund_capital",
     Account.DYNAMIC_FUND_LIABILITY.key: "fund_liability",
     Account.OVERLAY.key: "overlay",
+    Account.REGULATORY_RESERVE.key: "none",  # it stands in for provisions, so it is not free to absorb loss
     Account.VALUE_ADJUSTMENT.key: "value_adjustment",
     Account.OTHER_ASSETS.key: "other_assets",
     Account.LOAN_LOSS_PROVISION.key: "provisioning",
@@ -38,7 +40,9 @@ class CapitalAccounts:
     """
 
     def __init__(self, store: Store) -> None:
-        totals = store.totals().group_by("date", "debit", "credit", "movement").agg(pl.col("amount").sum())
+        totals = (
+            trading_totals(store).group_by("date", "debit", "credit", "movement").agg(pl.col("amount").sum())
+        )
         chart = store.accounts().select("account", "key", "kind")
         lines = pl.concat(
             totals.select(

@@ -8,6 +8,7 @@ import polars as pl
 from ledger.capital.weights import capital_figures
 from ledger.close.activity import Activity, Renumbering, activity_of
 from ledger.close.continuation import NO_CONTINUATIONS, Continuations
+from ledger.close.disclosures import sums_of_chunk
 from ledger.close.flags import Flagged, flagged_loans
 from ledger.close.new_page import new_page
 from ledger.close.postings import entry_frame
@@ -15,6 +16,7 @@ from ledger.close.reconciliation import reconcile
 from ledger.close.remembered import at_new_shares, with_what_is_remembered
 from ledger.close.state import State, opening_state
 from ledger.close.steps import STEPS
+from ledger.close.steps.modification import modify
 from ledger.close.transactions import Transactions
 from ledger.core.accounts import Account, Balance
 from ledger.core.columns import LOAN_SCHEMA, completed, covariates_in
@@ -26,6 +28,7 @@ from ledger.format.entries import ENTRY_COLUMNS, totals_of
 from ledger.format.facts import Figures
 from ledger.format.page import PAGE_SCHEMA, RENUMBERED, RUNNING_TOTALS
 from ledger.format.positions import positions_of
+from ledger.format.sums import Sums
 from ledger.measurement.frames import given, ints, replaced
 from ledger.measurement.period import Period
 from ledger.recovery.ageing import ageing_figures
@@ -53,6 +56,7 @@ class ClosedChunk:
     flagged: Flagged
     figures: Figures
     foreign: pl.DataFrame | None  # the entries of loans in a foreign currency, with their own amounts
+    sums: Sums
 
 
 def without_finished(chunk: Chunk) -> tuple[Chunk, pl.DataFrame]:
@@ -68,19 +72,22 @@ def close_chunk(chunk: Chunk) -> ClosedChunk:
     chunk, finished = without_finished(chunk)
     activity = read_activity(chunk)
     state, made = opening_state(activity), list[Ints]()
+    unmodified = state
     for step in STEPS:
+        unmodified = state if step is modify else unmodified
         state, entries = step(state, activity)
         made += entries
     _refuse_unvalued(state, activity, chunk.source)
     loans = in_book_currency(new_page(state, activity).select(*PAGE_SCHEMA, *covariates_in(chunk.rows)))
     journal = entry_frame(made, loans, state.segments)
     positions, figures = positions_of(loans), _figures(loans, made, state, activity)
+    sums = sums_of_chunk(loans, journal, unmodified, activity)
     if finished.height:
         loans = pl.concat([loans, finished], how="diagonal")
     flagged = flagged_loans(state, activity)
     foreign = journal.drop("segment").drop_nulls("currency") if "currency" in journal else None
     stored = journal.select(ENTRY_COLUMNS)
-    return ClosedChunk(loans, stored, totals_of(journal), positions, flagged, figures, foreign)
+    return ClosedChunk(loans, stored, totals_of(journal), positions, flagged, figures, foreign, sums)
 
 
 def read_activity(chunk: Chunk) -> Activity:

@@ -41,6 +41,7 @@ class Account(IntEnum):
     DEFERRED_FEES = 28
     RENUMBERING = 29
     EXCHANGE_DIFFERENCES = 30
+    REGULATORY_RESERVE = 31
 
     @property
     def key(self) -> str:
@@ -89,6 +90,9 @@ STANDARD_CHART = {
     Account.ADDITIONAL_TIER1: ChartLine("additional_tier1", "3100", "Additional Tier 1", "equity"),
     Account.DYNAMIC_FUND_CAPITAL: ChartLine(
         "dynamic_fund.capital", "3200", "Dynamic provisions (capital)", "equity"
+    ),
+    Account.REGULATORY_RESERVE: ChartLine(
+        "lossbook.regulatory_reserve", "lossbook.3250", "Regulatory loan loss reserve", "equity"
     ),
     Account.RETAINED_EARNINGS: ChartLine("retained_earnings", "3300", "Retained earnings", "equity"),
     Account.INTEREST_REVENUE: ChartLine("interest_revenue", "4000", "Interest Revenues", "revenue"),
@@ -160,6 +164,9 @@ class Movement(IntEnum):
     SALE = 19
     CANCELLATION = 20
     EXCHANGE = 21
+    OVERLAY = 22
+    REGULATORY_RESERVE = 23
+    RECOVERY_RELEASE = 24
 
     @property
     def key(self) -> str:

@@ -32,6 +32,7 @@ class PolicyFacts:
     text: str
     chart: str
     files: tuple[StoredFile, ...]
+    year_end_month: int | None = None  # here, so that a statement need not parse the policy
 
     @property
     def documents(self) -> list[str]:
@@ -43,6 +44,23 @@ class JournalFacts:
     name: str
     digest: str
     lines: int
+
+
+@dataclass(frozen=True)
+class OverlayFacts:
+    """One overlay, as a batch set it. The segment is empty and the stage 0 where it has none."""
+
+    name: str
+    segment: str
+    stage: int
+    amount: int
+    change: int = 0
+    review_date: str | None = None  # as YYYY-MM-DD
+    reason: str = ""  # where the row gave its own
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.name, self.segment, self.stage
 
 
 @dataclass(frozen=True)
@@ -190,6 +208,7 @@ class CloseFacts:
     transactions: TransactionFacts | None = None
     exceptions: str | None = None  # the key of a document, with a row for each warning and loan
     currencies: CurrencyFacts | None = None
+    sums: Mapping[str, str] | None = None  # by the name of a `SumTable` that has rows, the key of a document
 
 
 @dataclass(frozen=True)
@@ -198,6 +217,7 @@ class Facts:
     policy: PolicyFacts | None = None
     journal: JournalFacts | None = None
     close: CloseFacts | None = None
+    overlays: tuple[OverlayFacts, ...] | None = None
 
     @property
     def source(self) -> TapeFacts | JournalFacts | None:
@@ -213,6 +233,7 @@ class Facts:
             cited += (
                 [close.currencies.totals, *close.currencies.own_amounts.values()] if close.currencies else ()
             )
+            cited += close.sums.values() if close.sums else ()
         return cited
 
     def to_json(self) -> str:
@@ -231,6 +252,7 @@ class Facts:
             policy and PolicyFacts(**policy | {"files": tuple(StoredFile(**one) for one in policy["files"])}),
             journal and JournalFacts(**journal),
             _close(stored) if "tape" in stored else None,
+            tuple(OverlayFacts(**one) for one in stored["overlays"]) if "overlays" in stored else None,
         )
 
 

@@ -79,7 +79,8 @@ def _on_scenarios(loans: Portfolio) -> Iterator[Finding]:
 
     def level(case: Portfolio) -> float:
         horizon, rates = np.full((1, len(case)), float(years)), case.parameter("loss_rate").steps()
-        each = np.where(annual, case.in_scenario(rates).total(horizon), 1 - case.risk.pd.survival(horizon))
+        by_pd = (1 - case.pd.survival(horizon)) * ~case.on_loss_rate
+        each = np.where(annual, case.in_scenario(rates).total(horizon), by_pd)
         return float(np.nan_to_num(each[0]) @ floats(case.frame, "balance"))
 
     weighted, plain = sum(weight * level(case) for weight, case in loans.scenarios()), level(loans)

@@ -7,6 +7,7 @@ revision = "0002"
 down_revision = "0001"
 
 MOVEMENTS = "correction renumbering purchase modification sale cancellation exchange"
+MOVEMENTS += " overlay regulatory_reserve recovery_release"
 
 
 def upgrade() -> None:

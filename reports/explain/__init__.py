@@ -4,17 +4,12 @@ from datetime import date
 
 import polars as pl
 
-from ledger.core.errors import BadInput
-from ledger.format.currencies import in_own_currency
-from ledger.format.page import CARRIED
-from ledger.measurement.loan_state import as_booked
-from ledger.policy.stored import policy_of
 from ledger.store.book import Store
 from reports.explain.allowance import allowance_tables
 from reports.explain.fund import fund_share_of_loan
 from reports.explain.history import history_tables
 from reports.explain.inputs import inputs
-from reports.explain.loan import LoanAtClose
+from reports.explain.loan import loan_at
 from reports.explain.summary import summary
 from reports.formats.tidy import plain_csv
 from reports.table import STYLE, Table
@@ -22,20 +17,10 @@ from reports.table import STYLE, Table
 
 def explanation(store: Store, loan_id: str, *, as_of: date | None = None) -> dict[str, Table]:
     """The parts by name, in reading order. One that does not apply to the loan is left out."""
-    key = store.loan_key(loan_id)
-    close = store.required_close(as_of)
-    row = store.loan(close, key)
-    if not row.height:
-        raise BadInput(
-            f'The book "{store.name}" had no loan "{loan_id}" at its close of {close.date}. '
-            "`lossbook journal --loan ID` shows any later or reversed close that has it."
-        )
-    own = in_own_currency(row)
-    carried = own.select(CARRIED).item()
-    portfolio = as_booked(own, close.date, policy_of(store, close)) if carried else None
-    loan = LoanAtClose(store, close, own, portfolio, row.row(0, named=True))
+    store.loan_key(loan_id)  # an unknown loan is the first thing to report
+    loan = loan_at(store, store.required_close(as_of), loan_id)
     parts = {"summary": summary(loan), "inputs": inputs(loan), **allowance_tables(loan)}
-    if carried and (share := fund_share_of_loan(store, close, row)):
+    if loan.portfolio and (share := fund_share_of_loan(store, loan.close, loan.row)):
         parts["fund"] = share
     return parts | history_tables(loan)
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from ledger.core.accounts import Movement
 from ledger.core.dates import check_span
 from ledger.core.errors import BadInput
 from ledger.format.batch import NO_LOAN, Batch
@@ -16,9 +15,8 @@ from ledger.store.entries import EntryFilter, entries_of, no_entries
 from ledger.store.foreign import has_foreign_loans, own_amounts
 from reports.balances import sides
 from reports.dates import subtitle
+from reports.statements.movements import MOVEMENT_KEY, MOVEMENT_KEYS
 from reports.table import Table, streamed
-
-MOVEMENT_KEYS = {int(movement): movement.key for movement in Movement}
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,11 @@ def with_money(lines: pl.DataFrame, store: Store) -> pl.DataFrame:
     return lines.with_columns(
         store.currency.column(name) for name in ("debit", "credit", "own_amount") if name in lines
     )
+
+
+def account_number(store: Store, name: str) -> int:
+    """Of an account that is given by its key, or by a code of its own."""
+    return _number_of(_key_of(store, name), store.account_keys(), "account")
 
 
 def _key_of(store: Store, name: str) -> str:
@@ -121,7 +124,7 @@ def lines_of(store: Store, batch: Batch, entries: pl.DataFrame, account_keys: di
             date=pl.lit(batch.date),
             entry="sequence",
             loan_id="loan_id",
-            movement=pl.col("movement").replace_strict(MOVEMENT_KEYS, return_dtype=pl.String),
+            movement=MOVEMENT_KEY,
             account=pl.col("account").replace_strict(account_keys, default=None, return_dtype=pl.String),
             debit="debit",
             credit="credit",

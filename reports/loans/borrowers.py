@@ -10,7 +10,7 @@ from ledger.format.batch import Batch
 from ledger.store.book import Store
 from reports.dates import long_date, subtitle
 from reports.declaration import AsOf, Option, Report, View
-from reports.loans.sums import columns_given, summed_by
+from reports.loans.page_sums import columns_given, summed_by
 from reports.table import Table
 
 _LARGEST = 20

@@ -11,7 +11,7 @@ from ledger.store.book import Store
 from ledger.store.foreign import has_foreign_loans, totals_by_currency
 from reports.dates import long_date, period_start, subtitle
 from reports.declaration import AsOf, Report, Start
-from reports.loans.sums import summed_by
+from reports.loans.page_sums import summed_by
 from reports.table import Table
 
 _BOOK = ("gross", "allowance", "carrying_amount", "exchange_on_gross", "exchange_on_provisions")

@@ -18,13 +18,13 @@ def q_factor_names(policy: Policy) -> list[str]:
     )
 
 
-def _without_interest(policy: Policy) -> bool:
+def without_interest(policy: Policy) -> bool:
     return policy.method == "cecl" and policy.cecl.accrued_interest == "excluded"
 
 
-def _on_accrued_interest(portfolio: Portfolio, allowance: Floats) -> Floats:
+def on_accrued_interest(portfolio: Portfolio, allowance: Floats) -> Floats:
     """The accrued interest's share of the allowance, if the policy leaves it out."""
-    if not _without_interest(portfolio.policy):
+    if not without_interest(portfolio.policy):
         return np.zeros(len(portfolio))
     # The pool model provides on the balance alone, and a stated rate may too.
     pooled = portfolio.revolving & (portfolio.stage != Stage.DEFAULTED)
@@ -34,18 +34,18 @@ def _on_accrued_interest(portfolio: Portfolio, allowance: Floats) -> Floats:
 
 def _q_base(portfolio: Portfolio) -> Floats:
     """A defaulted loan is assessed on its own, and takes no Q-factor."""
-    base = portfolio.loans.balance if _without_interest(portfolio.policy) else portfolio.exposure
+    base = portfolio.loans.balance if without_interest(portfolio.policy) else portfolio.exposure
     return np.where(portfolio.stage == Stage.DEFAULTED, 0, np.maximum(base, 0))
 
 
-def _q_rates(portfolio: Portfolio) -> dict[str, Floats]:
+def q_rates(portfolio: Portfolio) -> dict[str, Floats]:
     names = q_factor_names(portfolio.policy)
     return {name: np.nan_to_num(portfolio.parameter(Q_FACTOR + name).values()) for name in names}
 
 
 def adjusted(portfolio: Portfolio, allowance: Floats) -> Floats:
-    allowance = allowance - _on_accrued_interest(portfolio, allowance)
-    if rates := _q_rates(portfolio):
+    allowance = allowance - on_accrued_interest(portfolio, allowance)
+    if rates := q_rates(portfolio):
         return np.maximum(allowance + _q_base(portfolio) * sum(rates.values()), 0)
     return allowance
 
@@ -53,8 +53,8 @@ def adjusted(portfolio: Portfolio, allowance: Floats) -> Floats:
 def working(loan: Portfolio, modelled: Working) -> Working:
     """The model's terms, and then a row for each adjustment."""
     allowance = np.array([modelled.terms["allowance"].sum()], dtype=np.float64)
-    amounts = {"accrued interest left out": -_on_accrued_interest(loan, allowance)[0]}
-    amounts |= {f"Q-factor {name}": (rate * _q_base(loan))[0] for name, rate in _q_rates(loan).items()}
+    amounts = {"accrued interest left out": -on_accrued_interest(loan, allowance)[0]}
+    amounts |= {f"Q-factor {name}": (rate * _q_base(loan))[0] for name, rate in q_rates(loan).items()}
     short = (adjusted(loan, allowance) - allowance)[0] - sum(amounts.values())
     amounts["no allowance is below 0"] = short if short > 1e-6 else 0
     if not (rows := [(name, float(amount)) for name, amount in amounts.items() if amount]):

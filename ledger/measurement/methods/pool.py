@@ -21,7 +21,7 @@ from valuation.losses.pool import Buffers, PoolPath
 _SAME_TIME = 1e-9
 
 
-def _period_years(loans: Loans) -> Floats:
+def period_years(loans: Loans) -> Floats:
     """A pool of loans that pay at maturity has some that mature in every month."""
     periodic = np.isin(loans.period_years, [one.years for one in FREQUENCIES.values()])
     return np.where(periodic, loans.period_years, 1 / 12)
@@ -29,7 +29,7 @@ def _period_years(loans: Loans) -> Floats:
 
 def _paydown(portfolio: Portfolio) -> Floats:
     """A period's paydown: from the policy's annual share, else the one with the loan's own average life."""
-    loans, years = portfolio.loans, _period_years(portfolio.loans)
+    loans, years = portfolio.loans, period_years(portfolio.loans)
     paydown = 1 - (1 - portfolio.parameter("paydown").values()) ** years
     implied = np.flatnonzero(np.isnan(paydown) & (loans.repayment != Repayment.REVOLVING))
     for rows, schedule in schedules(loans.take(implied)):
@@ -46,7 +46,7 @@ def _paths(portfolio: Portfolio) -> Iterator[tuple[Ints, PoolPath]]:
     risk, by_stage = portfolio.risk, portfolio.policy.method == "ifrs9"
     stage_one = (portfolio.stage == Stage.PERFORMING) & by_stage
     flat_from = max((*risk.pd.ends, *risk.lgd.ends, *risk.prepayment.ends, *shift.ends, float(by_stage)))
-    lengths = _period_years(loans)
+    lengths = period_years(loans)
     for length in np.unique(lengths).tolist():
         years = np.arange(np.ceil(flat_from / length - _SAME_TIME) + 2)[:, None] / (1 / length)
         alike = np.flatnonzero(lengths == length)
@@ -70,7 +70,7 @@ def _incurred(portfolio: Portfolio) -> bool:
     return policy.pool.allowance == "incurred" and policy.method not in ("ifrs9", "cecl")
 
 
-def _periods_left(portfolio: Portfolio) -> Floats:
+def periods_left(portfolio: Portfolio) -> Floats:
     """A revolving facility ends at its maturity (IFRS 9.5.5.19), unless it is one of paragraph 5.5.20."""
     loans = portfolio.loans
     open_ended = is_set("cancellable") & (portfolio.policy.method == "ifrs9")
@@ -87,7 +87,7 @@ def _value(portfolio: Portfolio) -> Values:
     buffers = Buffers.at_default(_at_risk(portfolio), np.zeros(len(portfolio)), risk.lgd.first)
     if _incurred(portfolio):
         return Values(adjustment, buffers.incurred_loss_allowance(risk.pd.within_a_year(), risk.lgd.first))
-    expected_value, periods = np.empty(len(portfolio)), _periods_left(portfolio)
+    expected_value, periods = np.empty(len(portfolio)), periods_left(portfolio)
     for rows, path in _paths(portfolio):
         expected_value[rows] = path.expected_value()
         if (ends := np.isfinite(periods[rows])).any():
@@ -105,10 +105,10 @@ def _working(loan: Portfolio) -> Working:
     columns = {
         "paydown": path.paydown,
         "period_rate": path.rate,
-        "discounted_balance": balance * path.weights(_periods_left(loan)),
+        "discounted_balance": balance * path.weights(periods_left(loan)),
         "default_probability": path.pd,
         "lgd": path.lgd,
-        "allowance": balance * path.losses(_periods_left(loan)),
+        "allowance": balance * path.losses(periods_left(loan)),
     }
     table = pl.DataFrame({name: column[:, 0] for name, column in columns.items()}).with_row_index("period", 1)
     formula = (

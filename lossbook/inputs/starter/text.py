@@ -27,6 +27,10 @@ _DEFAULT = """\
 [default]
 days_past_due = 90                  # at least this many days is a default
 """
+_UNDER_CECL = """\
+interest = "non_accrual"            # a loan in default stops accruing, and its unpaid interest is reversed
+recoveries = "allowance"            # recoveries are credited to the allowance, and not to income
+"""
 _STAGING = """\
 [staging]                           # when a loan moves to stage 2. Arrears alone are seldom enough
 days_past_due = 30                  # at least this many days
@@ -42,7 +46,7 @@ def policy_text(survey: Survey | None, terms: Survey | None, method: str | None,
         _risk(graded, method),
         _grades(graded),
         [_STAGING] if method in ("ifrs9", None) else [],
-        [_DEFAULT],
+        [_DEFAULT + _UNDER_CECL * (method == "cecl")],
         *tape_sections(survey, terms),
     ]
     texts = ("\n".join(lines).rstrip() for lines in sections)
