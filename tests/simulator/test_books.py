@@ -41,7 +41,7 @@ def test_with_transactions_the_books_match_within_rounding(histories, policy):
     assert failures(compare(histories, "known", policy)) == []
 
 
-@pytest.mark.parametrize("policy", POLICIES)
-@pytest.mark.parametrize("level", ["stated", "inferred"])
+# A book takes seconds to close however few its loans, so the other pairs are left to the longer run.
+@pytest.mark.parametrize(("level", "policy"), [("stated", "ifrs9"), ("inferred", "non_accrual")])
 def test_without_transactions_each_loan_is_right_or_named_in_a_warning(histories, level, policy):
     assert failures(compare(histories, level, policy)) == []
