@@ -37,7 +37,7 @@ def test_the_sample_has_every_kind_of_contract(histories):
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_with_transactions_the_books_match_within_rounding(histories, policy):
-    """The only warnings that count here are of a reinstated loan and an unknown flat split."""
+    """The only warnings that count here are of things that no transaction can show."""
     assert failures(compare(histories, "known", policy)) == []
 
 
