@@ -85,7 +85,7 @@ class Code(StrEnum):
     LATE_ARRIVAL = "late_arrival", "warning", "A new loan was lent before the last close. It may be bought."
     NEW_LOAN_PAID_DOWN = "new_loan_paid_down", "warning", "A new loan is already far below its principal."
     BOUGHT_WITH_HISTORY = "bought_with_history", "warning", "A bought loan's totals may be the seller's."
-    BOUGHT_AND_ENDED = "bought_and_ended", "warning", "An impaired purchase ended before any tape showed it."
+    ENDED_UNSEEN = "ended_unseen", "warning", "A loan ended before any tape showed its balance."
     PAID_WITH_NEW_TERMS = "paid_with_new_terms", "warning", "The balance jumped as the terms were changed."
     UNPAID_INTEREST = "unpaid_interest", "warning", "A late loan's unpaid interest is only inferred."
     ARREARS_CLEARED = "arrears_cleared", "warning", "Long arrears were cleared, and are taken as paid."

@@ -72,10 +72,15 @@ def _as_disbursed(tape: pl.DataFrame, events: Events) -> pl.DataFrame:
     # What was drawn later was undrawn on the first day, as far as it is within the amount agreed.
     undrawn = pl.min_horizontal(COMMITTED + later, pl.col("principal") - drawn)
     committed = pl.col("undrawn").is_not_null() & (later > 0) & (undrawn > 0)
+    # The row of a loan that has ended already shows neither its balance nor its commitment.
+    ended = pl.Series(~events.live) & (drawn > 0)
+    undrawn = pl.when(ended).then(pl.col("principal") - drawn).otherwise(undrawn)
+    committed |= ended & (undrawn > 0)
     return tape.with_columns(
         fee=pl.col("fee").fill_null(pl.when(fee != 0).then(fee)),
         undrawn=pl.when(committed).then(undrawn).otherwise("undrawn"),
         balance=pl.when(committed | REVOLVING).then(drawn).otherwise("balance"),
+        status=pl.when(~ended).then("status"),
     )
 
 

@@ -53,7 +53,12 @@ def flagged_loans(state: State, activity: Activity) -> Flagged:
         rules += [*_on_endings(state, activity), *_on_payments(activity), *_on_undoings(activity)]
     else:
         rules.append((Code.TOTALS_DIFFER, _against_transactions(state, activity)))
-        rules.append((Code.REINSTATED, np.maximum(events.restored, events.returns.principal)))
+        undone = (
+            events.restored,
+            events.returns.principal,
+            events.transactions.undone_from_before(Kind.SALE),
+        )
+        rules.append((Code.REINSTATED, np.max(undone, axis=0)))
     ids = pl.DataFrame([activity.tape["line"], activity.tape["loan_id"].fill_null(activity.old["loan_id"])])
     loans = {
         code: rows_of(
@@ -104,9 +109,17 @@ def _on_arrivals(state: State, activity: Activity) -> Iterator[Rule]:
         yield Code.NEW_LOAN_PAID_DOWN, (activity.due.balance - events.before_exit) * far_below
         totals = sum(total.reported for total in (events.write_offs, events.recoveries, events.waivers))
         since_bought = events.bought & (activity.entering.on < np.datetime64(activity.period.as_of))
-        yield Code.BOUGHT_WITH_HISTORY, np.where(events.live, totals, activity.entering.price) * since_bought
-    unseen = events.bought & ~events.live & given(activity.loans, "impaired_on")
-    yield Code.BOUGHT_AND_ENDED, activity.entering.price * unseen
+        yield (
+            Code.BOUGHT_WITH_HISTORY,
+            np.where(activity.late, activity.entering.price, totals) * (since_bought & events.live),
+        )
+    # What was lent is unknown if the principal is a limit, and in a foreign currency it moves the cash.
+    unknown = flags(tape, REVOLVING | pl.col("currency").is_not_null()) & (events.transactions is None)
+    unseen = ~events.live & (events.bought | (events.originated & unknown))
+    yield (
+        Code.ENDED_UNSEEN,
+        np.where(events.bought, activity.entering.price, ints(tape, "principal")) * unseen,
+    )
     if last_close is not None:
         new = (events.originated | events.taken_on) & ~given(tape, "acquired_on")
         size = np.maximum(events.balance, ints(tape, "principal") * (events.originated | ~events.live))
@@ -125,7 +138,8 @@ def _on_endings(state: State, activity: Activity) -> Iterator[Rule]:
     early = (np.minimum(due.balance, owed) - events.before_exit) * (events.live & ~unexplained)
     plain = (early > np.abs(due.period_interest)) & ("written_off" not in activity.columns)
     yield Code.NO_WRITE_OFFS, early * plain
-    yield Code.WRITE_OFF_WITH_PAYMENT, _if_written_off_first(activity)
+    paid_ahead = np.maximum(-ints(old, Balance.ACCRUED_INTEREST.value), 0) * events.lost
+    yield Code.WRITE_OFF_WITH_PAYMENT, np.maximum(_if_written_off_first(activity), paid_ahead)
     by_status = flags(tape, (pl.col("status") == "written_off") & pl.col("written_off").is_null())
     yield Code.WRITE_OFF_INFERRED, events.written_off * by_status
     repaid_before = ~events.running & flags(
@@ -185,7 +199,10 @@ def _on_undoings(activity: Activity) -> Iterator[Rule]:
     expected = activity.late | (floats(tape, "rate") < 0) | ~events.live
     fallen = [total.rise for total in (events.write_offs, events.recoveries, events.waivers)]
     fall = sum(np.maximum(-rise, 0) for rise in (*fallen, events.interest.rise * ~expected))
-    yield Code.UNDONE, np.maximum(fall, events.returns.principal)
+    ended_twice = (
+        ~events.running & (events.written_off > 0) & activity.old["ended_by"].eq_missing("repaid").to_numpy()
+    )
+    yield Code.UNDONE, np.max([fall, events.returns.principal, events.written_off * ended_twice], axis=0)
     redrawn = activity.entering.redrawn & ~flags(tape, REVOLVING) & given(activity.old, "loan_id")
     yield Code.REDRAWN, events.balance * redrawn
 
@@ -258,13 +275,16 @@ def _paid_with_new_terms(activity: Activity) -> Ints:
     unexplained = rewritten & np.where(
         changes.dated, changes.prepaid, (owed != due.balance) & (owed != activity.opening_principal)
     )
+    extended = flags(activity.tape, pl.col("maturity_date") > activity.loans["maturity_date"])
     # Without transactions, the last terms of a loan that has ended are passed over.
     ended = (
         events.carried
         & events.ended
         & given(activity.tape, "rate")
-        & differs(activity.loans, activity.tape, _REWRITTEN)
+        & (differs(activity.loans, activity.tape, _REWRITTEN) | extended)
     )
+    # Arrears may have been paid, added to the balance or both, and on either side of the change.
+    unexplained |= rewritten & (activity.late | in_arrears(activity.loans))
     return np.where(unexplained | ended, np.maximum(activity.opening_principal - owed, 1), 0)
 
 

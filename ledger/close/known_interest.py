@@ -49,7 +49,11 @@ def known_interest(seen: Evidence, transactions: Transactions) -> Collected:
     off_terms = -left * (
         paid_off & ~flags(before, REVOLVING) & (np.abs(left) > period_interest + ROUNDING_PER_PAYMENT)
     )
-    left = left * (events.running & ~(by_day_count | paid_off | free))
+    # A card's interest so far is still on each day's balance, and it can still pay before anything is due.
+    early = (fallen_due < 0) & ((due.interest_due == 0) | (overdue < 0))
+    left -= fallen_due * (free & ~early)
+    fallen_due = fallen_due * (~free | early)
+    left = left * (events.running & ~(by_day_count | paid_off))
     behind = (seen.late | events.lost | events.sold) & events.running
     advance = np.minimum(np.maximum(left, fallen_due), 0) * (left < -period_interest // 2)
     unpaid = np.where(behind, np.maximum(fallen_due, 0), advance)

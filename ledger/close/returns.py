@@ -73,7 +73,7 @@ def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | 
     """A loan may come back and end in another way within one period."""
     otherwise = pl.col("status") != old["status"]
     unsold = (old["status"] == "sold") & otherwise
-    paying = pl.col("interest_paid") > old["total_interest_paid"]
+    paying = (pl.col("interest_paid") > old["total_interest_paid"]) | (pl.col("status") == "sold")
     back = flags(
         new,
         LIVE

@@ -50,9 +50,9 @@ MESSAGES = {
         "Bought in this period, and what the tape shows as written off, waived or repaid is taken as from "
         "before the purchase. Give transactions"
     ),
-    Code.BOUGHT_AND_ENDED: (
-        "Bought credit-impaired, and ended in the same period. No tape shows how bad it was, so some of its "
-        "interest revenue may be a release of impairment. To part them, close a tape of the day it was bought"
+    Code.ENDED_UNSEEN: (
+        "Bought or lent in this period, and ended in it, so no tape shows what was owed or how bad it was. "
+        "Its profit may be on the wrong line. To place it, close a tape of a day on which it was open"
     ),
     Code.PAID_WITH_NEW_TERMS: (
         "The balance moved off its schedule in the period of a change of terms. That is taken as cash, "

@@ -40,7 +40,7 @@ ACCOUNTS = {
 
 # What no transaction can show: the state of a loan that no tape listed, interest that is caught up for
 # closed periods, and a term of the contract that the tape leaves out.
-UNKNOWN_DESPITE_TRANSACTIONS = {"bought_and_ended", "reinstated", "unknown_flat_split"}
+UNKNOWN_DESPITE_TRANSACTIONS = {"ended_unseen", "reinstated", "unknown_flat_split"}
 
 
 class Outcome(StrEnum):
