@@ -198,7 +198,7 @@ def _on_undoings(activity: Activity) -> Iterator[Rule]:
     # A payment that bounces leaves the loan late, and a negative rate lowers the total by itself.
     expected = activity.late | (floats(tape, "rate") < 0) | ~events.live
     fallen = [total.rise for total in (events.write_offs, events.recoveries, events.waivers)]
-    fall = sum(np.maximum(-rise, 0) for rise in (*fallen, events.interest.rise * ~expected))
+    fall = np.sum([np.maximum(-rise, 0) for rise in (*fallen, events.interest.rise * ~expected)], axis=0)
     ended_twice = (
         ~events.running & (events.written_off > 0) & activity.old["ended_by"].eq_missing("repaid").to_numpy()
     )

@@ -86,4 +86,8 @@ def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | 
     unpaid = (transactions.undone_from_before(Kind.PRINCIPAL) > 0) & flags(
         old, pl.col("ended_by") == "repaid"
     )
-    return back | unpaid | ((restored > 0) & (restored >= ints(old, "ended_principal")))
+    # A price that is undone and booked again is only corrected, unless the loan was serviced in between.
+    serviced = (transactions.undone_from_before(Kind.SALE) > 0) & (
+        transactions.by_loan(transactions.to_principal) != 0
+    )
+    return back | unpaid | serviced | ((restored > 0) & (restored >= ints(old, "ended_principal")))

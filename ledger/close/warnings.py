@@ -55,7 +55,7 @@ MESSAGES = {
         "Its profit may be on the wrong line. To place it, close a tape of a day on which it was open"
     ),
     Code.PAID_WITH_NEW_TERMS: (
-        "The balance moved off its schedule in the period of a change of terms. That is taken as cash, "
+        "Off its schedule in the period of a change of terms. Any move in the balance is taken as cash, "
         "from before the change. If principal was forgiven, give written_off"
     ),
     Code.UNPAID_INTEREST: (
@@ -78,8 +78,8 @@ MESSAGES = {
         "Give written_off and recovered"
     ),
     Code.WRITE_OFF_WITH_PAYMENT: (
-        "Partly repaid and partly written off in one period. The payment is taken to have come first, which "
-        "decides how much of the fee or discount was written off. Give transactions"
+        "Written off beside a payment, or with interest paid in advance. The payment is taken to have come "
+        "first, which decides how much of the fee or interest was written off. Give transactions"
     ),
     Code.NO_WRITE_OFFS: (
         "The balance fell faster than its schedule, which is taken as cash because the tape has no column "
