@@ -37,6 +37,7 @@ def reconcile(activity: Activity, source: Source) -> None:
     opening = np.where(events.bought & ~listed, activity.opening_principal, opening)
     moved = transactions.by_loan(transactions.to_principal) - events.sold_principal
     closing, received = events.balance - events.credit_balance, transactions.total(Kind.SALE)
+    received = received + transactions.undone_from_before(Kind.SALE) * (events.returns.sold & events.sold)
     price = ints(tape, "sale_price")
     # With a price on the tape, a `sale` may give either that price or the principal that was sold.
     mispriced = events.sold & given(tape, "sale_price") & (received != 0) & (received != price)
