@@ -73,7 +73,7 @@ def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | 
     """A loan may come back and end in another way within one period."""
     otherwise = pl.col("status") != old["status"]
     unsold = (old["status"] == "sold") & otherwise
-    paying = pl.col("interest_paid") > old["total_interest_paid"]
+    paying = (pl.col("interest_paid") > old["total_interest_paid"]) | (pl.col("status") == "sold")
     back = flags(
         new,
         LIVE
@@ -86,4 +86,8 @@ def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | 
     unpaid = (transactions.undone_from_before(Kind.PRINCIPAL) > 0) & flags(
         old, pl.col("ended_by") == "repaid"
     )
-    return back | unpaid | ((restored > 0) & (restored >= ints(old, "ended_principal")))
+    # A price that is undone and booked again is only corrected, unless the loan was serviced in between.
+    serviced = (transactions.undone_from_before(Kind.SALE) > 0) & (
+        transactions.by_loan(transactions.to_principal) != 0
+    )
+    return back | unpaid | serviced | ((restored > 0) & (restored >= ints(old, "ended_principal")))

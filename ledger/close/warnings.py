@@ -50,12 +50,12 @@ MESSAGES = {
         "Bought in this period, and what the tape shows as written off, waived or repaid is taken as from "
         "before the purchase. Give transactions"
     ),
-    Code.BOUGHT_AND_ENDED: (
-        "Bought credit-impaired, and ended in the same period. No tape shows how bad it was, so some of its "
-        "interest revenue may be a release of impairment. To part them, close a tape of the day it was bought"
+    Code.ENDED_UNSEEN: (
+        "Bought or lent in this period, and ended in it, so no tape shows what was owed or how bad it was. "
+        "Its profit may be on the wrong line. To place it, close a tape of a day on which it was open"
     ),
     Code.PAID_WITH_NEW_TERMS: (
-        "The balance moved off its schedule in the period of a change of terms. That is taken as cash, "
+        "Off its schedule in the period of a change of terms. Any move in the balance is taken as cash, "
         "from before the change. If principal was forgiven, give written_off"
     ),
     Code.UNPAID_INTEREST: (
@@ -78,8 +78,8 @@ MESSAGES = {
         "Give written_off and recovered"
     ),
     Code.WRITE_OFF_WITH_PAYMENT: (
-        "Partly repaid and partly written off in one period. The payment is taken to have come first, which "
-        "decides how much of the fee or discount was written off. Give transactions"
+        "Written off beside a payment, or with interest paid in advance. The payment is taken to have come "
+        "first, which decides how much of the fee or interest was written off. Give transactions"
     ),
     Code.NO_WRITE_OFFS: (
         "The balance fell faster than its schedule, which is taken as cash because the tape has no column "
