@@ -47,4 +47,6 @@ def cents(amount):
 
 
 def warning_codes(result):
-    return {finding.code.value for finding in result.findings if finding.severity == "warning"}
+    """But for advice on the policy's staging and PDs, which the plain policies of most tests draw."""
+    codes = {finding.code.value for finding in result.findings if finding.severity == "warning"}
+    return codes - {"staged_by_arrears", "arrears_ignored"}

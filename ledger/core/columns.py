@@ -1,6 +1,7 @@
 """The columns of a loan tape."""
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
@@ -160,9 +161,12 @@ def covariates_in(frame: pl.DataFrame) -> list[str]:
 def completed(frame: pl.DataFrame, schema: dict[str, pl.DataType]) -> pl.DataFrame:
     """The frame with an empty column for each one of `schema` that it lacks."""
     absent = schema.keys() - frame.columns
-    return frame.with_columns(
-        pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name in absent
-    )
+    return frame.with_columns(_empty(name, dtype) for name, dtype in schema.items() if name in absent)
+
+
+@cache
+def _empty(name: str, dtype: pl.DataType) -> pl.Expr:
+    return pl.lit(None, dtype).alias(name)
 
 
 LOAN_SCHEMA = {

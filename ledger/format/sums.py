@@ -4,7 +4,7 @@ Each table is stored as a document. Later versions read them, so a column is nev
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
@@ -20,10 +20,12 @@ BALANCES = (*GROSS_PARTS, "allowance", "undrawn_provision")
 GROSS = pl.sum_horizontal(GROSS_PARTS)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class SumTable:
+    """It is known by its name, since one that comes back from a worker is a copy."""
+
     name: str
-    keys: Mapping[str, pl.DataType]
+    keys: Mapping[str, pl.DataType] = field(compare=False)
     amounts: tuple[str, ...]  # counts, and money in minor units
 
     @cached_property
@@ -103,4 +105,4 @@ def total_of(parts: Iterable[Sums]) -> Sums:
         for table, rows in part.items():
             found.setdefault(table, []).append(rows)
     whole = {table: table.summed(*rows) if rows[1:] else rows[0] for table, rows in found.items()}
-    return {table: largest_movers(rows) if table is MOVERS else rows for table, rows in whole.items()}
+    return {table: largest_movers(rows) if table == MOVERS else rows for table, rows in whole.items()}

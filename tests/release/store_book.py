@@ -19,6 +19,8 @@ from reports.formats.tidy import TIME_FORMAT
 from tests.support import loan, policy, tape
 
 BOOKS = Path(__file__).resolve().with_name("books")
+# One needs a second book, and the others value the loans again by the rules of the day.
+_NOT_STORED = ("bridge", "backtest", "sensitivity", "q-factors")
 RECORDED = {"recorded_at": datetime(2026, 1, 5, 9, 30, tzinfo=UTC)}
 
 
@@ -43,7 +45,10 @@ def _tape(day, **changes):
         "overpaid": {"balance": -5},
         "unclassed": {"grade": None, "segment": None, "pd": 0.03},
         "gone": {"undrawn": 500},
+        "abroad": {"currency": "EUR", "collateral_value": 600, "day_count": "ACT/360"},
     }
+    if day > "2021-12-31":
+        loans["abroad"]["balance"] = 0
     if day > "2020-12-31":
         del loans["gone"]
         loans["overpaid"]["segment"] = None
@@ -54,7 +59,12 @@ def _tape(day, **changes):
 
 def _write(folder):
     (folder / "curves.csv").write_text("grade,years,cumulative\nA,1,0.02\nA,4,0.1\nB,1,0.2\n")
+    (folder / "classes.csv").write_text("class,rate\nPass,0.01\n")
+    (folder / "rates.csv").write_text("date,EUR\n2020-12-31,0.8\n2021-12-31,0.9\n2023-06-30,0.85\n")
     rules = policy(
+        exchange_rates=str(folder / "rates.csv"),
+        regulatory={"classes": str(folder / "classes.csv")},
+        collateral={"haircut": 0.2},
         method="ifrs9",
         risk={"lgd": 0.4, "ccf": 0.5, "pd_curves": str(folder / "curves.csv")},
         scenarios={"base": {"weight": 0.7}, "slump": {"weight": 0.3, "factor": [-1.5], "correlation": 0.12}},
@@ -77,12 +87,14 @@ def _write(folder):
     book.reopen("Wrong extract", **RECORDED)
     lost = {"balance": 0, "written_off": 800}
     book.close(_tape("2021-12-31", bad={"days_past_due": 120}, lost=lost, fee={"grade": "B"}), **RECORDED)
+    overlay = {"date": "2021-12-31", "name": "Flood", "segment": "shops", "stage": 1, "amount": 40}
+    book.overlay(tape(overlay), "Rain", **RECORDED)
     later = _tape("2023-06-30", bad={"days_past_due": 666}, lost=lost | {"recovered": 25}, fee={"balance": 0})
     book.close(later, rules | {"method": "economic"}, **RECORDED)
     return book
 
 
-def reports_of(book, names=REPORTS):
+def reports_of(book, names):
     log = book.log().with_columns(pl.col("recorded_at").dt.strftime(TIME_FORMAT))
     frames = {name: book.report(name) for name in names if name in REPORTS} | {
         "journal": book.journal(),
@@ -96,7 +108,7 @@ if __name__ == "__main__":
     if stored.exists():
         raise SystemExit(f"{stored} is a released book, and is never replaced.")
     with TemporaryDirectory() as scratch, chdir(scratch):
-        reports = reports_of(_write(Path()))
+        reports = reports_of(_write(Path()), [name for name in REPORTS if name not in _NOT_STORED])
         stored.write_bytes(gzip.compress(Path("books.db").read_bytes(), mtime=0))
     lines = (f"{json.dumps(name)}: {json.dumps(report)}" for name, report in reports.items())
     (BOOKS / f"{REVISIONS[-1]}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

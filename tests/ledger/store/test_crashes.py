@@ -29,14 +29,17 @@ def undisturbed(tmp_path_factory):
 
 
 def statements_in_close(db, month):
+    """Of a twin, since a close has fewer statements if the database has its documents already."""
     moments = []
-    with at_each_statement(moments.append):
-        close_month(db, month)
+    for name in ("main", "twin"):
+        for earlier in range(month + 1):
+            moments.clear()
+            with at_each_statement(moments.append):
+                close_month(db, earlier, name=name)
     return len(moments)
 
 
 def test_a_close_killed_at_twenty_moments_is_all_or_nothing(db, undisturbed):
-    close_month(db, 0)
     count = statements_in_close(db, 1)
     moments = [{"statement": 1 + (count - 1) * step // 15} for step in range(16)]
     moments += [{"seconds_into_commit": seconds} for seconds in (0, 0.0003, 0.002)] + [{}]

@@ -2,6 +2,7 @@
 
 import gzip
 from datetime import date, timedelta
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import Phase, given, settings, strategies as st
 from lossbook import Book
 from tests.release.store_book import BOOKS
 from tests.simulator.comparison import SETTINGS
+from tests.simulator.currencies import rates_file
 from tests.simulator.sampling import LAST_CLOSE, OPENED, simulate
 from tests.simulator.tapes import tape
 from tests.support import tape as rows_of
@@ -28,6 +30,8 @@ def ties(request, tmp_path_factory):
         segment=pl.format("s{}", moved % 2), grade=pl.format("g{}", (digit + quarter) % 3)
     )
     policy = SETTINGS[request.param] | {"currency": "USD", "opened": OPENED, "risk": RISK}
+    policy["exchange_rates"] = str(tmp_path_factory.mktemp("rates") / "rates.csv")
+    Path(policy["exchange_rates"]).write_text(rates_file())
     if request.param == "non_accrual":
         policy["default"] = policy["default"] | {"recoveries": "allowance"}
     book, last = Book(tmp_path_factory.mktemp("ties") / "books.db"), rows["as_of"].max()

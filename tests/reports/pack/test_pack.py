@@ -60,7 +60,16 @@ def test_the_workbook_has_every_section(workbook):
         *("Summary", "Balance sheet", "Income statement", "Trial balance"),
         *("Roll-forward", "Roll-forward since opening", "Why the allowance moved", "Management overlays"),
         *("Loans by stage", "Loans by segment", "Loans by grade"),
-        *("Defaulted loans", "Dynamic fund", "Capital", "Capital at each close", "Exceptions", "Closes"),
+        *(
+            "Defaulted loans",
+            "Sensitivity of the allowance",
+            "Back-test",
+            "Dynamic fund",
+            "Capital",
+            "Capital at each close",
+            "Exceptions",
+            "Closes",
+        ),
         *("Assumptions", "Policy changes in batch 7", "Seal"),
     ]
 

@@ -144,12 +144,14 @@ def test_the_curves_of_real_auto_loans_agree_with_lifelines(shared):
         ours = curves.filter(group=grade)
         months = ours["months"].to_numpy()
         ended = lifelines.KaplanMeierFitter().fit(exit, (loans["outcome"] != "open").to_numpy(), entry=entry)
-        open_before = ended.survival_function_at_times(months - 1).to_numpy()
+        open_before = ended.survival_function_at_times(months - 1).fillna(1).to_numpy()
         for outcome in ("default", "repaid"):
             alone = lifelines.KaplanMeierFitter().fit(
                 exit, (loans["outcome"] == outcome).to_numpy(), entry=entry
             )
-            after, before = (alone.survival_function_at_times(age).to_numpy() for age in (months, months - 1))
+            after, before = (
+                alone.survival_function_at_times(age).fillna(1).to_numpy() for age in (months, months - 1)
+            )
             steps = 1 - after / before
             assert ours[f"cumulative_{outcome}"].to_numpy() == pytest.approx(
                 np.cumsum(open_before * steps), abs=1e-10
