@@ -10,13 +10,13 @@ from ledger.format.page import CARRIED, TOTALS_SCHEMA
 from ledger.measurement.frames import flags
 from ledger.measurement.period import Period
 from ledger.policy.exchange_rates import required_rates
-from valuation.arrays import Floats, ratio
+from valuation.arrays import Bools, Floats, ratio
 
 _FOR_OUR_SHARE = (*TOTALS_SCHEMA, "fee", "fee_received")
 
 
 def with_what_is_remembered(
-    tape: pl.DataFrame, old: pl.DataFrame, period: Period, columns: Collection[str]
+    tape: pl.DataFrame, old: pl.DataFrame, period: Period, columns: Collection[str], transacted: Bools
 ) -> pl.DataFrame:
     """`old` is the stored page, row for row. The row of a finished loan may be bare, or missing."""
     if old["flat_split"].count():
@@ -30,9 +30,12 @@ def with_what_is_remembered(
         )
     if is_multi_currency(old):
         tape = tape.with_columns(pl.col("currency").fill_null(pl.when(~LIVE).then(old["currency"])))
-        tape = tape.with_columns(
-            to_book=required_rates(tape.select("currency", date=period.as_of), period.policy)
+        # A loan that has finished and gone needs no new rate, in a currency that may be no longer quoted.
+        active = pl.col("line").is_not_null() | pl.Series(flags(old, CARRIED) | transacted)
+        rates = required_rates(
+            tape.select(pl.when(active).then("currency"), date=period.as_of), period.policy
         )
+        tape = tape.with_columns(to_book=pl.when(active).then(rates).otherwise(old["to_book"]))
     return tape
 
 

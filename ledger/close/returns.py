@@ -87,7 +87,7 @@ def _is_back(old: pl.DataFrame, new: pl.DataFrame, transactions: Transactions | 
         old, pl.col("ended_by") == "repaid"
     )
     # A price that is undone and booked again is only corrected, unless the loan was serviced in between.
-    serviced = (transactions.undone_from_before(Kind.SALE) > 0) & (
+    serviced: Bools = (transactions.undone_from_before(Kind.SALE) > 0) & (
         transactions.by_loan(transactions.to_principal) != 0
     )
     return back | unpaid | serviced | ((restored > 0) & (restored >= ints(old, "ended_principal")))

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import lossbook
 from lossbook import BadInput
-from tests.support import loan, policy, tape, warning_codes
+from tests.support import loan, policy, tape
 
 LATE = {"days_past_due": [30, 60], "pd": [0.3, 0.7]}
 MACRO = {"intercept": 2.5, "coefficients": {"unemployment": -0.5}, "correlation": 0.1}
@@ -22,7 +22,7 @@ def lifetime_pd(rules, as_of="2020-12-31", **changes):
 
 
 def codes(rules, as_of="2020-12-31", **changes):
-    return warning_codes(lossbook.check(tape(loan(**changes)), rules, as_of))
+    return {finding.code.value for finding in lossbook.check(tape(loan(**changes)), rules, as_of).findings}
 
 
 def shifted(pd, z, correlation=0.1):

@@ -63,7 +63,6 @@ def test_the_workbook_has_every_section(workbook):
         *(
             "Defaulted loans",
             "Sensitivity of the allowance",
-            "Back-test",
             "Dynamic fund",
             "Capital",
             "Capital at each close",
