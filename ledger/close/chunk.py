@@ -106,7 +106,7 @@ def read_activity(chunk: Chunk) -> Activity:
     transacted = np.isin(
         keys, keys[:0] if chunk.transactions is None else chunk.transactions["loan"], kind="table"
     )
-    tape = with_what_is_remembered(tape, before, period, source.headers, transacted)
+    tape = with_what_is_remembered(tape, before, period, source.headers, transacted | renumbering.giving)
     before = at_new_shares(before, tape)
     transactions = None
     if chunk.transactions is not None:

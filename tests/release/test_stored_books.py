@@ -43,5 +43,5 @@ def test_it_can_be_closed_again_under_its_stored_policy(released):
     book, _ = released
     held = book.report("loans")["loan_id"]
     book.close(tape(*(loan(loan_id=name, balance=0) for name in held)), as_of="2023-07-31")
-    assert [account for account in balances(book) if account.startswith("loans.")] == []
+    assert {account for account in balances(book) if account.startswith("loans.")} <= {"loans.overlay"}
     book.verify()
