@@ -8,21 +8,33 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import polars as pl
+
 from benchmarks.close import close
 from benchmarks.measure import Cost, show
-from benchmarks.standard_book import POLICY, write_book
+from benchmarks.standard_book import month_end, write_book
+from lossbook import value
 
-BOOKS = {"equal periods": "", "ACT/360": '[tape.defaults]\nday_count = "ACT/360"\n'}
-ROUNDS = 3
+DAY_COUNTS = (None, "ACT/360")
+ROUNDS = 2
 
 
-def opened(folder: Path, loans: int, settings: str) -> Path:
-    """Closes the first month, and gives the second's tape."""
+def opened(folder: Path, loans: int, day_count: str | None) -> Path:
+    """Closes the first month, and gives the second's tape. Loans that pay on time keep to the day count."""
     folder.mkdir()
-    first, second = write_book(folder, loans, 2)
-    (folder / "policy.toml").write_text(POLICY + settings)
-    close(first, 0, folder / "opened.db")
-    return second
+    paths = write_book(folder, loans, 2)
+    for month, path in enumerate(paths if day_count else ()):
+        tape = pl.read_csv(path).with_columns(day_count=pl.lit(day_count))
+        scheduled = value(tape.drop("balance"), folder / "policy.toml", month_end(month)).select(
+            "loan_id", due="balance"
+        )
+        on_time = (pl.col("days_past_due") == 0) & (pl.col("balance") > 0)
+        balance = pl.when(on_time).then(pl.col("due").cast(pl.Float64)).otherwise("balance")
+        tape.join(scheduled, on="loan_id", how="left").with_columns(balance=balance).drop("due").write_csv(
+            path
+        )
+    close(paths[0], 0, folder / "opened.db")
+    return paths[1]
 
 
 def second_close(tape: Path) -> Cost:
@@ -32,7 +44,7 @@ def second_close(tape: Path) -> Cost:
 def main() -> None:
     loans = int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000
     with TemporaryDirectory() as name:
-        tapes = [opened(Path(name, str(n)), loans, settings) for n, settings in enumerate(BOOKS.values())]
+        tapes = [opened(Path(name, str(n)), loans, day_count) for n, day_count in enumerate(DAY_COUNTS)]
         runs = [[second_close(tape) for tape in tapes] for _ in range(ROUNDS)]
     plain, counted = (min(costs, key=lambda one: one.seconds) for costs in zip(*runs, strict=True))
     show(f"second close of {loans:,} loans", plain)

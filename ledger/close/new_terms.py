@@ -32,7 +32,10 @@ def take_new_terms(postings: Postings, activity: Activity, movement: Movement, c
         lent_on=tape["start_date"].zip_with(mask, before["lent_on"]),
     )
     undrawn = undrawn_share(after, fee)
-    after = after.with_columns(commitment_fee=ints(after, "commitment_fee") + undrawn)
+    deferred = pl.Series(ints(after, "commitment_fee") + undrawn)
+    after = after.with_columns(
+        commitment_fee=deferred.zip_with(pl.Series(undrawn != 0), after["commitment_fee"])
+    )
     earning = activity.events.running & (activity.events.live | changes.dated)
     loans = repriced(postings.state, activity, after, changed & earning, drawn + fee - undrawn)
     postings.update(loans=loans.loans)

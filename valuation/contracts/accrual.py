@@ -74,12 +74,15 @@ def roll(loans: Loans, until: Floats) -> Rolled:
     balance, interest_due = np.empty(len(loans)), np.empty(len(loans))
     payments = np.empty(len(loans), dtype=np.int64)
     span = until - loans.now
-    for rows, schedule in schedules(loans, most_periods=np.ceil(span).astype(np.int64) + 1):
-        due = (schedule.clock.times[1:] <= span[rows] + _SAME_DATE) & (schedule.opening > 0)
+    most_periods = np.ceil(span).astype(np.int64) + 1
+    for rows, schedule in schedules(loans, most_periods):
+        near = slice(max(int(most_periods[rows].max()), 1) if not loans.planned[rows[0]] else None)
+        opening = schedule.opening[near]
+        due = (schedule.clock.times[1:][near] <= span[rows] + _SAME_DATE) & (opening > 0)
         payments[rows] = due.sum(axis=0)
         balance[rows] = schedule.balances[payments[rows], np.arange(len(rows))]
         # Interest is billed on a whole balance, so one long step agrees with many short ones.
-        billed = round_half_up(schedule.opening) / np.where(due, schedule.opening, 1) * schedule.interest
+        billed = round_half_up(opening) / np.where(due, opening, 1) * schedule.interest[near]
         interest_due[rows] = round_half_up(billed * due).sum(axis=0)
     capitalised = round_half_up(loans.capitalised_by(until))
     before_any_payment = capitalised * (payments == 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from valuation.arrays import Bools, Floats, ratio, sum_from_each_period
+from valuation.arrays import Bools, Floats, Ints, ratio, sum_from_each_period
 from valuation.contracts.clock import EvenClock
 from valuation.contracts.day_counts import year_fractions
 from valuation.contracts.loans import Loans, Repayment
@@ -25,13 +25,9 @@ def dated_schedule(loans: Loans, periods: int) -> Schedule:
     """As with equal periods, an odd first or last period changes its interest and not the principal due."""
     clock, left, added = EvenClock.of(loans, periods), loans.payments_left, loans.capitalised_by(0)
     row = np.arange(periods + 1)[:, None]
-    number = loans.payments_made.astype(np.int64) + np.minimum(row, left)
-    shares = np.broadcast_to(loans.period_years, (periods, len(loans)))
-    if loans.day_count is not None:
-        counted = year_fractions(loans.grid.payment_date(number), loans.day_count)
-        shares = np.where(loans.counts_days, counted, shares)
+    shares = _shares(loans, row)
     regular = loans.rate * shares
-    actual, shares = regular.copy(), shares.copy()
+    actual = regular.copy()
     if len(odd := np.flatnonzero(np.abs(loans.period_end - loans.period_start - 1) > 1e-9)):
         first = loans.take(odd)
         shares[0, odd] = first.share_between(first.now, first.period_end)
@@ -46,13 +42,32 @@ def dated_schedule(loans: Loans, periods: int) -> Schedule:
     if loans.interest_only is not None:
         count = np.clip(loans.payments - loans.interest_only, 1, left)
         amortising &= row[1:] > left - count
-    rates = np.where(loans.instalment > 0, actual, regular * solves_instalment(loans))
-    balances = _balances(loans, loans.balance + added, rates * amortising, amortising, count)
+    given = loans.instalment > 0
+    rates = np.where(given, actual, regular) if given.any() else regular
+    rates *= amortising & (given | solves_instalment(loans))
+    balances = _balances(loans, loans.balance + added, rates, amortising, count)
     balances *= row < left
-    interest = balances[:-1] * actual
+    interest = np.multiply(balances[:-1], actual, out=actual)
     interest[0] += added + loans.overdue_interest
     balances[0] = loans.balance
     return Schedule(balances, interest, loans.rate * shares, shares, clock)
+
+
+def _shares(loans: Loans, row: Ints) -> Floats:
+    """Of a year, in each regular period. Loans with the same payment dates ahead share one calculation."""
+    if loans.day_count is None:
+        return np.tile(loans.period_years, (len(row) - 1, 1))
+    grid, made = loans.grid, loans.payments_made.astype(np.int64)
+    # One number for each calendar. A period of days may be a whole term, and is never over 100 years.
+    calendar: Ints = grid.payment_date(made).view(np.int64) * 32 + grid.day
+    calendar = ((calendar * 16 + grid.period_months) * 8 + loans.day_count).astype(np.int64)
+    calendar = calendar * 40_000 + (0 if grid.period_days is None else grid.period_days)
+    _, first, alike = np.unique(calendar, return_index=True, return_inverse=True)
+    left = np.zeros(len(first), np.int64)
+    np.maximum.at(left, alike, loans.payments_left)
+    dates = grid.take(first).payment_date(made[first] + np.minimum(row, left))
+    counted = year_fractions(dates, loans.day_count[first]).take(alike, axis=1)
+    return counted if loans.counts_days.all() else np.where(loans.counts_days, counted, loans.period_years)
 
 
 def _balances(loans: Loans, opening: Floats, rates: Floats, amortising: Bools, count: Floats) -> Floats:
@@ -60,13 +75,14 @@ def _balances(loans: Loans, opening: Floats, rates: Floats, amortising: Bools, c
     given, solved = loans.instalment > 0, solves_instalment(loans)
     balances = np.empty((len(rates) + 1, len(loans)))
     with np.errstate(over="ignore", invalid="ignore"):
-        growth = np.cumprod(1 + rates, axis=0)
+        growth = np.cumprod(np.add(rates, 1, out=rates), axis=0, out=rates)
         ahead = sum_from_each_period(amortising / growth)
         linear = opening / count * (loans.repayment == Repayment.LINEAR)
         payment = np.select([given, solved], [loans.instalment, ratio(opening, ahead[0])], linear)
         balances[0], balances[-1] = opening, 0
         np.multiply(ahead[1:], payment, out=balances[1:-1])
-        balances[1:] += (opening - payment * ahead[0]) * ~solved
+        if not solved.all():
+            balances[1:] += (opening - payment * ahead[0]) * ~solved
         balances[1:] *= growth
     if given.any():  # an instalment below the interest repays nothing, and adds nothing
         balances = np.where(given, np.fmin.accumulate(balances, axis=0), balances)

@@ -11,7 +11,7 @@ from ledger.close.revaluation import replace_contract_interest, revalue
 from ledger.close.state import State
 from ledger.core.accounts import Account, Balance, Movement
 from ledger.format.page import IN_WORKOUT
-from ledger.measurement.frames import differs
+from ledger.measurement.frames import ints
 from valuation.arrays import ratio
 
 
@@ -36,7 +36,8 @@ def repay(state: State, activity: Activity) -> Outcome:
     postings.update(loans=loans)
     set_accrual(postings, activity, state.to_write_off)
     postings.post(Movement.REPAYMENT, Account.CASH, Account.INTEREST_REVENUE, paid.with_prepayment)
-    fees_moved = differs(state.loans, loans, ("overdue_principal", "commitment_fee")) & events.running
+    moved = [ints(state.loans, name) != ints(loans, name) for name in ("overdue_principal", "commitment_fee")]
+    fees_moved = np.any(moved, axis=0) & events.running
     chosen = (activity.off_schedule | (recovered > 0) | fees_moved) & ~events.lost
     replace_contract_interest(postings, Movement.REPAYMENT, chosen, activity.until, -paid.with_prepayment)
     revalue(postings, Movement.REPAYMENT, chosen, activity.until)
