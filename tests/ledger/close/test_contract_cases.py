@@ -199,3 +199,15 @@ def test_a_stated_loss_rate_can_be_of_principal_alone(closed):
 def test_terms_that_cannot_be_are_refused(terms, message):
     with pytest.raises(lossbook.BadInput, match=message.replace("line 1", "(line|row) [12]")):
         lossbook.value(tape(loan(balance=1_000) | terms), rules(), "2021-01-31")
+
+
+def test_the_effective_rate_follows_the_day_count(closed):
+    """Each month's revenue is one rate on the opening gross amount, for that month's days."""
+    row = loan(principal=1_200_000, fee=36_000, rate=0.12, frequency="monthly", term=4, day_count="ACT/360")
+    rows = [row | {"start_date": "2025-01-31", "as_of": end, "balance": 1_200_000} for end in MONTH_ENDS[:4]]
+    book = closed(tape(*rows))
+    gross = [loan_at(book, end)["gross"] for end in MONTH_ENDS[:3]]
+    earned = zip(by_close(book, "interest_revenue")[1:], gross, (28, 31, 30), strict=True)
+    first, *later = (revenue / opening * 360 / days for revenue, opening, days in earned)
+    assert first > 0.2
+    assert later == pytest.approx([first] * 2, abs=1e-6)

@@ -119,3 +119,13 @@ def test_interest_is_caught_up_when_a_partial_write_off_is_undone(quick_book):
     )
     assert by_close(quick_book, "interest_revenue") == [0, 120, 60, 180]
     assert "reinstated" in warning_codes(result)
+
+
+def test_a_drawing_on_a_card_earns_from_its_own_day(quick_book):
+    card = loan(repayment="revolving", frequency="monthly", term=None, rate=0.12, start_date="2024-12-15")
+    quick_book.close(tape(card | {"principal": 9_000, "balance": 3_100}), rules(), "2025-03-15")
+    drawn = tape({"loan_id": "A", "date": "2025-03-21", "kind": "disbursement", "amount": 3_100})
+    quick_book.close(
+        tape(card | {"principal": 9_000, "balance": 6_200}), as_of="2025-03-31", transactions=drawn
+    )
+    assert total(quick_book, "interest_revenue") == 16 + 10
