@@ -114,7 +114,9 @@ def _on_arrivals(state: State, activity: Activity) -> Iterator[Rule]:
             np.where(activity.late, activity.entering.price, totals) * (since_bought & events.live),
         )
     # What was lent is unknown if the principal is a limit, and in a foreign currency it moves the cash.
-    unknown = flags(tape, REVOLVING | pl.col("currency").is_not_null()) & (events.transactions is None)
+    unknown = flags(tape, REVOLVING | pl.col("currency").is_not_null())
+    # Nor is the day of an early payoff known, which decides its interest.
+    unknown = (unknown | ((activity.due.balance > 0) & ~events.cancelled)) & (events.transactions is None)
     unseen = ~events.live & (events.bought | (events.originated & unknown))
     yield (
         Code.ENDED_UNSEEN,
@@ -132,8 +134,10 @@ def _on_endings(state: State, activity: Activity) -> Iterator[Rule]:
     owed, missing = activity.opening_principal * events.running, ~given(tape, "line")
     yield Code.MISSING_LOANS, owed * missing
     # If the tape has no word of write-offs, what left a defaulted loan may have been charged off.
-    unstated = ("written_off" not in activity.columns) & ~flags(tape, FINISHED)
+    unstated_loss = "written_off" not in activity.columns
+    unstated = unstated_loss & ~flags(tape, FINISHED)
     unexplained = activity.opened_in_default & (missing | (unstated & (activity.late | ~events.live)))
+    unexplained |= in_arrears(activity.loans) & unstated_loss & events.ended & ~(events.lost | events.sold)
     yield Code.DEFAULT_REPAID, np.maximum(owed - events.before_exit, 0) * unexplained
     early = (np.minimum(due.balance, owed) - events.before_exit) * (events.live & ~unexplained)
     plain = (early > np.abs(due.period_interest)) & ("written_off" not in activity.columns)
@@ -147,8 +151,7 @@ def _on_endings(state: State, activity: Activity) -> Iterator[Rule]:
     )
     newly = by_status & repaid_before & differs(old, tape, ["status"])
     yield Code.LATE_WRITE_OFF, np.maximum(ints(old, "ended_principal"), 1) * newly
-    paying = ~(in_arrears(activity.loans) | activity.opened_in_default) | (events.interest.rise > 0)
-    unshown = events.sold & (ints(tape, "balance") <= 0) & (paying | (ints(activity.loans, "undrawn") > 0))
+    unshown = events.sold & (ints(tape, "balance") <= 0)
     yield Code.SALE_NEAR_PAYMENT, np.maximum(np.abs(due.period_interest), 1) * unshown
     interest = np.abs(activity.interest_collected) * ~events.interest.stated
     yield Code.REFUND_INFERRED, (np.abs(ints(activity.loans, "fee_received")) + interest) * events.cancelled
@@ -181,7 +184,7 @@ def _on_payments(activity: Activity) -> Iterator[Rule]:
     slipped = ints(tape, "days_past_due") - ints(before, "days_past_due")
     catching_up = was_late & given(tape, "days_past_due") & (slipped < days - _DAYS_OF_SLACK)
     long = _LONG_ARREARS * np.abs(due.period_interest)
-    unsure = unshown & activity.late & (catching_up | (events.before_exit < owed) | (paid.unpaid > long))
+    unsure = unshown & activity.late & (catching_up | (events.before_exit != owed) | (paid.unpaid > long))
     yield Code.UNPAID_INTEREST, np.maximum(paid.unpaid - overdue, np.sign(paid.unpaid)).clip(0) * unsure
     paid_off = unstated & events.ended & ~(events.lost | events.sold) & (due.balance > 0)
     yield Code.FLAT_RATE_PAYOFF, np.abs(due.period_interest) * (paid_off & flags(before, AT_FLAT_RATE))
@@ -199,10 +202,10 @@ def _on_undoings(activity: Activity) -> Iterator[Rule]:
     expected = activity.late | (floats(tape, "rate") < 0) | ~events.live
     fallen = [total.rise for total in (events.write_offs, events.recoveries, events.waivers)]
     fall = np.sum([np.maximum(-rise, 0) for rise in (*fallen, events.interest.rise * ~expected)], axis=0)
-    ended_twice = (
-        ~events.running & (events.written_off > 0) & activity.old["ended_by"].eq_missing("repaid").to_numpy()
-    )
-    yield Code.UNDONE, np.max([fall, events.returns.principal, events.written_off * ended_twice], axis=0)
+    ends_again = (events.written_off > 0) | flags(tape, pl.col("status") == "sold")
+    ended_twice = ends_again & ~events.running & flags(activity.old, pl.col("ended_by") == "repaid")
+    at_stake = np.maximum(ints(activity.old, "ended_principal"), events.written_off) * ended_twice
+    yield Code.UNDONE, np.max([fall, events.returns.principal, at_stake], axis=0)
     redrawn = activity.entering.redrawn & ~flags(tape, REVOLVING) & given(activity.old, "loan_id")
     yield Code.REDRAWN, events.balance * redrawn
 
