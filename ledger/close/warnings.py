@@ -44,15 +44,15 @@ MESSAGES = {
     ),
     Code.MISSING_LOANS: "Missing from the tape and taken as repaid, which is much of the book",
     Code.DEFAULT_REPAID: (
-        "In default, and the fall in the balance is taken as cash. If it was charged off, give written_off"
+        "Late or in default, and the fall in its balance is taken as cash. If any was lost, give written_off"
     ),
     Code.BOUGHT_WITH_HISTORY: (
         "Bought in this period, and what the tape shows as written off, waived or repaid is taken as from "
         "before the purchase. Give transactions"
     ),
     Code.ENDED_UNSEEN: (
-        "Bought or lent in this period, and ended in it, so no tape shows what was owed or how bad it was. "
-        "Its profit may be on the wrong line. To place it, close a tape of a day on which it was open"
+        "Bought or lent in this period, and ended early in it, so no tape shows what it owed or for how long. "
+        "Its interest is an estimate. Give transactions, or close a tape of a day on which it was open"
     ),
     Code.PAID_WITH_NEW_TERMS: (
         "Off its schedule in the period of a change of terms. Any move in the balance is taken as cash, "
@@ -104,7 +104,7 @@ MESSAGES = {
     ),
     Code.SALE_WITHOUT_PRICE: "Sold with no sale_price, so taken as sold at its carrying amount",
     Code.SALE_NEAR_PAYMENT: (
-        "Taken as sold before this period's payment. If that was made, leave the balance sold on the tape"
+        "Taken as sold before any payment in this period. If one was made, leave the balance sold on the tape"
     ),
     Code.REFUND_INFERRED: "Cancelled, so its fee and interest are taken as refunded",
     Code.UNDONE: "A running total fell or a finished loan is back, so what was booked is undone now",
