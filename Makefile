@@ -37,8 +37,8 @@ docs: .venv/.tools
 	$(BIN)/python -m docs.generate
 
 soak: .venv/.tools
-	$(BIN)/python -m tests.simulator 20000
 	$(BIN)/python -m tests.lenders 5
+	$(BIN)/python -m tests.simulator 20000
 
 bench: .venv/peer
 	set -e; for name in $(BENCHMARKS); do echo "== $$name"; PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.$$name; done

@@ -51,7 +51,7 @@ MESSAGES = {
         "before the purchase. Give transactions"
     ),
     Code.ENDED_UNSEEN: (
-        "Bought or lent in this period, and ended early in it, so no tape shows what it owed or for how long. "
+        "Bought or lent in this period, and ended early in it, so no tape shows what it owed, or how long. "
         "Its interest is an estimate. Give transactions, or close a tape of a day on which it was open"
     ),
     Code.PAID_WITH_NEW_TERMS: (
