@@ -51,14 +51,12 @@ def test_an_ordinary_month_has_no_warning(quick_book):
 
 
 def test_a_strict_close_refuses_what_the_policy_has_not_accepted(book):
-    rows = case("events/renumbered")
-    with pytest.raises(
-        Refused, match=r'(?s)refuses 2 warnings.*add "looks_renumbered", "late_arrival" to accept_warnings'
-    ):
+    rows, codes = case("events/renumbered"), ["looks_renumbered", "late_arrival", "default_repaid"]
+    listed = ", ".join(f'"{code}"' for code in codes)
+    with pytest.raises(Refused, match=f"(?s)refuses 3 warnings.*add {listed} to accept_warnings"):
         book.close(rows, rules(staging=SICR), strict=True)
-    accepting = rules(staging=SICR, accept_warnings=["looks_renumbered", "late_arrival"])
-    result = book.close(rows, accepting, strict=True)
-    assert (result.summary.height, warning_codes(result)) == (2, {"looks_renumbered", "late_arrival"})
+    result = book.close(rows, rules(staging=SICR, accept_warnings=codes), strict=True)
+    assert (result.summary.height, warning_codes(result)) == (2, set(codes))
 
 
 def test_the_command_exits_with_1_on_a_strict_refusal(run, tmp_path):
