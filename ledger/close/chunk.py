@@ -103,10 +103,8 @@ def read_activity(chunk: Chunk) -> Activity:
     problems = Problems()
     check_continuity(before, tape, period.policy, source, problems)
     problems.raise_if_any()
-    transacted = np.isin(
-        keys, keys[:0] if chunk.transactions is None else chunk.transactions["loan"], kind="table"
-    )
-    tape = with_what_is_remembered(tape, before, period, source.headers, transacted | renumbering.giving)
+    moved = [chunk.continuations.ended, *([] if chunk.transactions is None else [chunk.transactions["loan"]])]
+    tape = with_what_is_remembered(tape, before, period, source.headers, pl.concat(moved))
     before = at_new_shares(before, tape)
     transactions = None
     if chunk.transactions is not None:

@@ -10,17 +10,17 @@ from ledger.format.page import CARRIED, TOTALS_SCHEMA
 from ledger.measurement.frames import flags
 from ledger.measurement.period import Period
 from ledger.policy.exchange_rates import required_rates
-from valuation.arrays import Bools, Floats, ratio
+from valuation.arrays import Floats, ratio
 
 _FOR_OUR_SHARE = (*TOTALS_SCHEMA, "fee", "fee_received")
 
 
 def with_what_is_remembered(
-    tape: pl.DataFrame, old: pl.DataFrame, period: Period, columns: Collection[str], moved: Bools
+    tape: pl.DataFrame, old: pl.DataFrame, period: Period, columns: Collection[str], moved: pl.Series
 ) -> pl.DataFrame:
     """`old` is the stored page, row for row. The row of a finished loan may be bare, or missing.
 
-    `moved` has the loans with a transaction or a new id.
+    `moved` has the keys of the loans with a transaction or a new id.
     """
     if old["flat_split"].count():
         # A partial payment can make a balance look like that of another split.
@@ -34,7 +34,11 @@ def with_what_is_remembered(
     if is_multi_currency(old):
         tape = tape.with_columns(pl.col("currency").fill_null(pl.when(~LIVE).then(old["currency"])))
         # A loan that has finished and gone needs no new rate, in a currency that may be no longer quoted.
-        active = pl.col("line").is_not_null() | pl.Series(flags(old, CARRIED) | moved)
+        active = (
+            pl.col("line").is_not_null()
+            | pl.Series(flags(old, CARRIED))
+            | pl.col("loan").is_in(moved.implode())
+        )
         rates = required_rates(
             tape.select(pl.when(active).then("currency"), date=period.as_of), period.policy
         )

@@ -15,6 +15,7 @@ from ledger.credit.transitions import DEFAULT, Moves
 from ledger.findings import Code, Finding, counted
 from ledger.policy.risk import Macro
 from valuation.arrays import Floats, ratio
+from valuation.contracts.day_counts import DAYS_A_YEAR
 from valuation.credit.cycle import factors_of_migrations, factors_of_rates
 from valuation.credit.survival import Outcome
 
@@ -192,6 +193,6 @@ def _weaknesses(
         yield Finding(
             Code.WEAK_MODEL, "the series move together, so their coefficients are unstable. Drop one."
         )
-    if (years := (periods["end"][-1] - periods["start"][0]).days / 365.25) < _FULL_CYCLE_YEARS:
+    if (years := (periods["end"][-1] - periods["start"][0]).days / DAYS_A_YEAR) < _FULL_CYCLE_YEARS:
         text = f"{years:.1f} years are less than an economic cycle, so their mean is not the long-run one."
         yield Finding(Code.THIN_HISTORY, text)

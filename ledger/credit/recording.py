@@ -19,8 +19,8 @@ from ledger.policy import Policy
 from ledger.policy.exchange_rates import required_rates
 from valuation.arrays import Ints
 from valuation.contracts.calendar import periods_between
+from valuation.contracts.day_counts import DAYS_A_MONTH
 
-DAYS_IN_A_MONTH = 365.25 / 12
 _MOST_GROUPS = 500
 _EMPTY = {"state": State.UNSEEN, "age": NO_AGE, "term": NO_TERM}
 _TOTALS = ("written_off", "recovered")
@@ -151,7 +151,7 @@ class Recording:
 
     def _add_terms(self, loans: Ints, rows: pl.DataFrame) -> None:
         self.terms = terms = _grown(self.terms, len(self.ids))
-        to_maturity = (pl.col("maturity_date") - pl.col("start_date")).dt.total_days() / DAYS_IN_A_MONTH
+        to_maturity = (pl.col("maturity_date") - pl.col("start_date")).dt.total_days() / DAYS_A_MONTH
         months = [to_maturity.round(), pl.col("term")]
         if rows["number_of_payments"].count():
             months.insert(1, (pl.col("number_of_payments") * PERIOD_YEARS * 12).ceil())

@@ -9,9 +9,10 @@ import polars as pl
 
 from ledger.core.errors import BadInput
 from ledger.credit.history import History, Snapshot, State
-from ledger.credit.recording import DAYS_IN_A_MONTH, Recording
+from ledger.credit.recording import Recording
 from ledger.findings import Code, Finding, counted, largest, rows_of
 from valuation.arrays import Bools, Floats, Ints
+from valuation.contracts.day_counts import DAYS_A_MONTH
 
 # Month ends, last working days and payment dates all wander by less than this.
 _DAYS_EARLY = 7
@@ -21,7 +22,7 @@ _CARRIED = ("age", "grade", "segment")
 
 def settle(recording: Recording, name: str, findings: Sequence[Finding] = ()) -> History:
     every = recording.in_order()
-    months = [int(((one.as_of - every[0].as_of).days + _DAYS_EARLY) / DAYS_IN_A_MONTH) for one in every]
+    months = [int(((one.as_of - every[0].as_of).days + _DAYS_EARLY) / DAYS_A_MONTH) for one in every]
     kept = [place for place, month in enumerate(months) if not place or month > months[place - 1]]
     if len(kept) < 2:
         dates = f"only the date {every[0].as_of}" if len(every) == 1 else counted(len(every), "date")
@@ -93,7 +94,7 @@ class _Follower:
         for place, (before, now) in enumerate(pairwise(self.snapshots), start=1):
             loans, rises = self._rises(now)
             # A loan that is older than its first row may bring along losses of long ago.
-            months = (now.as_of - before.as_of).days / DAYS_IN_A_MONTH
+            months = (now.as_of - before.as_of).days / DAYS_A_MONTH
             seen = (before.state[loans] != State.UNSEEN) | (
                 (now.age[loans] >= 0) & (now.age[loans] <= months)
             )

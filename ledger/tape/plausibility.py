@@ -22,6 +22,7 @@ from ledger.policy import Policy
 from ledger.policy.reading import unmixing_advice
 from ledger.tape import Tape
 from ledger.tape.completion import contractual_balances
+from valuation.contracts.day_counts import DAYS_A_MONTH, DAYS_A_YEAR
 
 FEWEST_LOANS = 5  # among fewer, one early repayment could be "most"
 SAMPLE = 2_000  # loans whose schedules are worked out
@@ -112,8 +113,8 @@ def _mixed_rates(tapes: Sequence[Tape], column: str, policy: Policy) -> Iterator
 def _long_finished(tape: Tape) -> Iterator[Finding]:
     loans = completed(tape.rows, LOAN_SCHEMA)
     open_loans = ~FINISHED & (OWED > 0) if "balance" in tape.source.headers else ~FINISHED
-    by_term = pl.col("start_date") + pl.duration(days=(pl.col("term") * 30.4375).round().cast(pl.Int64))
-    by_number = pl.duration(days=(pl.col("number_of_payments") * PERIOD_YEARS * 365.25).cast(pl.Int64))
+    by_term = pl.col("start_date") + pl.duration(days=(pl.col("term") * DAYS_A_MONTH).round().cast(pl.Int64))
+    by_number = pl.duration(days=(pl.col("number_of_payments") * PERIOD_YEARS * DAYS_A_YEAR).cast(pl.Int64))
     by_term = pl.coalesce(pl.col("start_date") + by_number, by_term)
     end = pl.when(~REVOLVING & ~IN_ARREARS.fill_null(False)).then(pl.coalesce("maturity_date", by_term))
     ends = loans.lazy().filter(open_loans).select(end).collect().to_series()

@@ -27,6 +27,7 @@ from ledger.policy import Policy
 from ledger.tape import Tape
 from ledger.tape.completion import keyed_sections, loosely
 from valuation.contracts.calendar import EARLIEST, add_months
+from valuation.contracts.day_counts import DAYS_A_MONTH
 
 INSTALMENT_TOLERANCE = 0.02  # of the annuity: room for day counts, and for rounding up
 HIGH_RATE = 0.5
@@ -126,7 +127,7 @@ def _instalment_rules(policy: Policy) -> Iterator[Rule]:
     given = (OWED > 0) & (instalment > 0) & ~REVOLVING
     rate = pl.col("rate") * PERIOD_YEARS
     days = (pl.col("maturity_date") - pl.col("start_date")).dt.total_days()
-    by_months = (pl.coalesce((days / 30.4375).round(), "term") / 12 / PERIOD_YEARS).round(6).ceil()
+    by_months = (pl.coalesce((days / DAYS_A_MONTH).round(), "term") / 12 / PERIOD_YEARS).round(6).ceil()
     by_days = (days / (365 * PERIOD_YEARS).round()).round() + IN_ADVANCE
     short_periods = pl.when(PERIOD_YEARS < 1 / 12).then(by_days)
     payments = pl.coalesce("number_of_payments", short_periods, by_months).clip(lower_bound=1)

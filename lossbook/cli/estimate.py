@@ -18,7 +18,7 @@ from lossbook.cli.app import (
     names_a_book,
     safe_path,
 )
-from lossbook.cli.output import emit, emit_charts, note
+from lossbook.cli.output import emit_study, note
 
 if TYPE_CHECKING:
     from lossbook.api.book import Book
@@ -73,9 +73,7 @@ def _show(study: "Study", name: str, format: Format | None, output: Path | None,
 
     if name not in study.tables:
         raise BadInput(f"This history lacks the columns for {name}. It gives: {', '.join(study.tables)}.")
-    if plot:
-        emit_charts(study.charts, plot)
-    emit(study.tables[name], format, output)
+    emit_study(study, name, format, output, plot)
     for finding in study.findings:
         note(str(finding))
 

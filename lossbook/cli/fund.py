@@ -1,7 +1,7 @@
 """Commands that simulate, calibrate and stress a dynamic fund, and compare its placements."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -9,7 +9,6 @@ from lossbook.cli.app import (
     AsOfOption,
     BookOption,
     DbOption,
-    Format,
     FormatOption,
     FromOption,
     OutputOption,
@@ -21,10 +20,7 @@ from lossbook.cli.app import (
     names_a_book,
     safe_path,
 )
-from lossbook.cli.output import emit, emit_charts
-
-if TYPE_CHECKING:
-    from reports.fund.study import FundStudy
+from lossbook.cli.output import emit, emit_charts, emit_study
 
 fund_app = group("Simulate, calibrate and stress a dynamic provision fund.")
 app.add_typer(fund_app, name="dynamic")
@@ -48,14 +44,6 @@ CalibrateOption = Annotated[
     Pooling | None, typer.Option(help="Take alpha and beta from the history, and not from the policy.")
 ]
 SystemOption = Annotated[str | None, typer.Option(metavar="NAME", help="In place of the policy's system.")]
-
-
-def _show(
-    study: "FundStudy", table: str, format: Format | None, output: Path | None, plot: Path | None
-) -> None:
-    if plot:
-        emit_charts(study.charts, plot)
-    emit(study.tables[table], format, output)
 
 
 @fund_app.command()
@@ -84,7 +72,7 @@ def simulate(
     study = simulate_fund(
         source, policy, system=system, calibrate=calibrate, total=total, start=start, end=end
     )
-    _show(study, "smoothing" if summary else "paths", format, output, plot)
+    emit_study(study, "smoothing" if summary else "paths", format, output, plot)
 
 
 @fund_app.command()
@@ -135,7 +123,7 @@ def calibrate(
         raise BadInput(
             "--pooling, --rolling, --neutral-year and a book are for alpha and beta, not for --peru."
         )
-    _show(study, "rates", format, output, plot)
+    emit_study(study, "rates", format, output, plot)
 
 
 @fund_app.command()
@@ -177,7 +165,7 @@ def limit(
         start=start,
         end=end,
     )
-    _show(study, "losses" if curve else "best", format, output, plot)
+    emit_study(study, "losses" if curve else "best", format, output, plot)
 
 
 @fund_app.command()
@@ -223,7 +211,7 @@ def stress(
         start=start,
         end=end,
     )
-    _show(study, "processes" if processes else "buffers", format, output, plot)
+    emit_study(study, "processes" if processes else "buffers", format, output, plot)
 
 
 def _amount(help_text: str) -> Any:

@@ -11,6 +11,7 @@ from lossbook.cli.app import Format, picture_path
 
 if TYPE_CHECKING:
     from reports.chart import Chart
+    from reports.study import Study
     from reports.table import Table
 
 
@@ -89,6 +90,14 @@ def after_posting(notes: Sequence[str], seal: str | None) -> Iterator[None]:
 def tell_reversal(text: str, seal: str) -> None:
     with after_posting([], seal), standard_output():
         say(text)
+
+
+def emit_study(
+    study: "Study", table: str, format: Format | None, output: Path | None, plot: Path | None
+) -> None:
+    if plot:
+        emit_charts(study.charts, plot)
+    emit(study.tables[table], format, output)
 
 
 def emit_charts(charts: Sequence["Chart"], path: Path) -> None:

@@ -13,6 +13,7 @@ from valuation.arrays import Dates, Floats, Ints
 from valuation.contracts.calendar import TABLED_DAYS, day_of_month
 
 DAYS_A_YEAR = 365.25
+DAYS_A_MONTH = DAYS_A_YEAR / 12
 
 
 def _actual(dates: Dates) -> Ints:
