@@ -32,6 +32,11 @@ def round_half_up(amounts: Floats | Ints) -> Floats:
     return np.trunc(amounts + np.copysign(0.5, amounts))
 
 
+def either(chosen: Bools, special: Floats | float, usual: Floats) -> Floats:
+    """`np.where`, which costs nothing if no loan is chosen. It may give `usual` itself."""
+    return np.where(chosen, special, usual) if chosen.any() else usual
+
+
 def ratio(numerator: Floats | Ints, denominator: Floats | Ints, otherwise: float = 0.0) -> Floats:
     """Divide, giving `otherwise` where the denominator is zero."""
     result = np.full(np.broadcast_shapes(numerator.shape, denominator.shape), otherwise, dtype=np.float64)

@@ -29,13 +29,13 @@ class Grid(Columns):
         The month-end rule: a short month may have cut the anchor's day, which the other dates then show.
         """
         given = ~np.isnat(first_payment)
-        anchor = np.where(given, first_payment, start)
+        anchor = np.where(given, first_payment, start) if given.any() else start
         day = day_of_month(anchor)
         if len(cut := np.flatnonzero((day >= 28) & (day < 31))):
             others = (start[cut], np.where(np.isnat(maturity[cut]), start[cut], maturity[cut]))
             uncut = np.maximum(day[cut], np.maximum(*map(day_of_month, others)))
             day[cut] = np.where(is_month_end(anchor[cut]), uncut, day[cut])
-        months = np.clip(np.rint(years * 12), 1, 12).astype(np.int64)
+        months = np.clip((years * 12 + 0.5).astype(np.int64), 1, 12)
         return cls(anchor, given.astype(np.int64), years, months, day, days)
 
     @property

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from valuation.arrays import Columns, Floats, Ints, ratio
+from valuation.arrays import Columns, Floats, Ints, either
 from valuation.contracts.clock import EvenClock
 from valuation.contracts.loans import Loans, Repayment
 from valuation.contracts.schedule import Schedule
@@ -33,16 +33,19 @@ class Outline(Columns):
     def of(cls, loans: Loans) -> "Outline":
         added = loans.capitalised_by(0)
         balance, rate, left = loans.balance + added, loans.period_rate, loans.payments_left
-        level = loans.instalment > 0
         annuity, linear = (loans.repayment == kind for kind in (Repayment.ANNUITY, Repayment.LINEAR))
-        interest = balance * rate * (loans.period_end - np.where(added != 0, 0, loans.period_start))
+        interest = balance * rate * (loans.period_end - either(added != 0, 0, loans.period_start))
 
-        with np.errstate(over="ignore"):
-            annuity_share = np.where(rate == 0, 1 / left, ratio(rate, np.expm1(left * np.log1p(rate))))
-        growth = 1 + rate * (level | annuity)
-        first = balance * np.where(annuity, annuity_share, linear / left)
-        first = np.where(level, np.clip(loans.instalment - interest, 0, balance), first)
-        second = np.where(level, np.maximum(loans.instalment - (balance - first) * rate, 0), first * growth)
+        with np.errstate(over="ignore", invalid="ignore"):
+            first_share = rate / np.expm1(left * loans.period_force)
+        if not (compounding := annuity & (rate != 0)).all():
+            first_share = np.where(compounding, first_share, (annuity | linear) / left)
+        level = loans.instalment > 0
+        first, growth = balance * first_share, 1 + rate * (level | annuity)
+        second = first * growth
+        if level.any():
+            first = np.where(level, np.clip(loans.instalment - interest, 0, balance), first)
+            second = np.where(level, np.maximum(loans.instalment - (balance - first) * rate, 0), second)
         return cls(
             balance=loans.balance,
             first_repayment=first - added,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from valuation.arrays import Bools, Columns, Dates, Floats, Ints, ratio
+from valuation.arrays import Bools, Columns, Dates, Floats, Ints, either, ratio
 from valuation.contracts.day_counts import COUNTS_THE_31ST, DAYS_IN_ITS_YEAR, EQUAL_PERIODS, year_fractions
 from valuation.contracts.flat_rate import FlatRate
 from valuation.contracts.grid import Grid
@@ -89,6 +89,11 @@ class Loans(Columns):
     @cached_property
     def period_rate(self) -> Floats:
         return self.rate * self.period_share
+
+    @cached_property
+    def period_force(self) -> Floats:
+        """The period's rate, compounded continuously."""
+        return np.log1p(self.period_rate)
 
     @property
     def period_interest(self) -> Floats:
@@ -180,10 +185,9 @@ class Loans(Columns):
     @cached_property
     def payments(self) -> Floats:
         """In the whole term."""
-        whole = np.floor(self.maturity)
-        stub, count = self.maturity - whole, np.maximum(np.ceil(self.maturity), 1)
-        if len(rows := np.flatnonzero((stub > 0) & (stub < 0.5) & (whole >= 1))):
-            before, last = self.grid.take(rows).date_at(np.array([whole[rows], self.maturity[rows]]))
+        count = np.maximum(np.ceil(self.maturity), 1)
+        if len(rows := np.flatnonzero((count - self.maturity > 0.5) & (count > 1))):
+            before, last = self.grid.take(rows).date_at(np.array([count[rows] - 1, self.maturity[rows]]))
             count[rows] -= (last - before).view(np.int64) < _SHORTEST_LAST_PERIOD_DAYS
         return count
 
@@ -192,15 +196,21 @@ class Loans(Columns):
         return np.minimum(np.maximum(np.floor(position), 0), self.payments - 1)
 
     def _began(self, position: Floats) -> Floats:
-        made = self.made_by(position)
-        return np.where(made < 1, self.start, np.maximum(made, self.start))
+        return self._begins(self.made_by(position))
+
+    def _begins(self, made: Floats) -> Floats:
+        return either((made < 1) & (self.start < 0), self.start, np.maximum(made, self.start))
 
     def _ends(self, made: Floats) -> Floats:
-        return np.where(made + 1 < self.payments, made + 1, self.maturity)
+        following = made + 1
+        return either(following >= self.payments, self.maturity, following)
 
     @cached_property
     def payments_made(self) -> Floats:
-        return np.where(self.matured, np.maximum(np.floor(self.now), self.payments), self.made_by(self.now))
+        made = self.made_by(self.now)
+        if self.matured.any():
+            made = np.where(self.matured, np.maximum(np.floor(self.now), self.payments), made)
+        return made
 
     @cached_property
     def payments_left(self) -> Ints:
@@ -209,18 +219,20 @@ class Loans(Columns):
 
     @cached_property
     def period_start(self) -> Floats:
-        running = self._began(self.now)
+        running = self._begins(self.payments_made)
         if self.capitalising.any():
             running = np.where(
                 self.capitalising & (self.now < 1), np.maximum(np.floor(self.now), self.start), running
             )
-        return np.where(self.matured, self.now, running)
+        return either(self.matured, self.now, running)
 
     @cached_property
     def period_end(self) -> Floats:
-        # The one period of a loan that pays only at maturity may be years long.
-        overrun = np.minimum(1 / self.period_years, 1)
-        return np.where(self.matured, self.now + overrun, self._ends(self.payments_made))
+        end = self._ends(self.payments_made)
+        if self.matured.any():
+            # The one period of a loan that pays only at maturity may be years long.
+            end = np.where(self.matured, self.now + np.minimum(1 / self.period_years, 1), end)
+        return end
 
     def capitalised_by(self, until: Floats | float) -> Floats:
         """The interest that is added to the balance up to a position. The first payment is at position 1."""

@@ -70,8 +70,10 @@ class CompiledLoans:
     def at_contract_rate(
         self, spread: Floats, risk: Risk, loss: Loss, twelve_months: Bools | None = None
     ) -> Sums:
-        force = -np.log1p(self.loans.period_rate + spread * self.loans.period_share)
-        return self._sums(Discounting(force, spread, by_period=True), risk, loss, twelve_months)
+        force = self.loans.period_force
+        if spread.any():
+            force = np.log1p(self.loans.period_rate + spread * self.loans.period_share)
+        return self._sums(Discounting(-force, spread, by_period=True), risk, loss, twelve_months)
 
     def at_flat_yield(self, rate: float, risk: Risk, loss: Loss) -> Sums:
         force = -np.log1p(rate) * self.loans.period_years
@@ -87,10 +89,12 @@ class CompiledLoans:
             curves = _uniform(
                 curves_of(risk.take(rows), None if twelve_months is None else twelve_months[rows])
             )
-            own = _uniform(Discounting(force[rows], spread[rows], by_period and loans.stride > 0))
-            part = np.empty((2, len(loans.balance)))
-            sums(loans, curves, own, loss, part)
-            found[:, rows] = part
+            own = _uniform(Discounting(force[rows], spread[rows], by_period and loans.dated))
+            if isinstance(rows, slice):
+                sums(loans, curves, own, loss, found)
+            else:
+                sums(loans, curves, own, loss, part := np.empty((2, len(rows))))
+                found[:, rows] = part
         return Sums(*found)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from valuation.arrays import Columns, Floats, Ints
+from valuation.arrays import Columns, Floats, Ints, either
 from valuation.contracts.clock import Clock
 
 # Replaces the infinite hazard of a probability of 1, because infinity times a time of 0 is NaN.
@@ -86,7 +86,8 @@ class Steps(Columns):
         if not self.values.any():
             return self.values
         with np.errstate(divide="ignore"):
-            return np.maximum(np.log1p(-self.values), -_CERTAIN)
+            rates: Floats = np.log1p(-self.values)
+        return either(rates < -_CERTAIN, -_CERTAIN, rates)
 
     def survival_by(self, clock: Clock) -> Floats:
         return (

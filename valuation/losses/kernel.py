@@ -15,15 +15,30 @@ from valuation.arrays import Floats
 from valuation.losses.kernel_inputs import Curves, Discounting, Loss, Repayments
 
 _SAME_TIME = 1e-9
+# It allocates nothing, and counting references to its arrays would take longer than its arithmetic.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compiled(function: _Function) -> _Function:
-    # It allocates nothing, and counting references to its arrays would take longer than its arithmetic.
-    compiled = njit(nogil=True, error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
+    compiled = njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # with no folder to write to, each process compiles it for itself
         compiled.enable_caching()
     return cast(_Function, compiled)
+
+
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, njit(forceinline=True, **_OPTIONS)(function))
+
+
+@_inlined
+def _exp(x: float) -> float:
+    """Most exponents are small. Their series is exact to the last digit, and much quicker than a call."""
+    if not 0 < abs(x) < 1 / 32:
+        return exp(x) if x else 1.0
+    square = x * x
+    low, high = 1 / 2 + x * (1 / 6), 1 / 24 + x * (1 / 120) + square * (1 / 720 + x * (1 / 5040))
+    return 1 + (x + square * (low + square * high))
 
 
 class _SoFar(NamedTuple):
@@ -48,7 +63,7 @@ class _Period(NamedTuple):
     cover: float
 
 
-@njit(inline="always")
+@_inlined
 def _after(was: _SoFar, left: float, interest: float, discount: float, period: _Period) -> _SoFar:
     claim, survival, worth = was.balance + interest, was.survival * period.surviving, was.worth * discount
     present, default = (claim - left * period.staying) * worth, was.survival - survival
@@ -59,77 +74,78 @@ def _after(was: _SoFar, left: float, interest: float, discount: float, period: _
     return _SoFar(left, survival, worth * period.staying, defaulted, was.value + present, was.loss + lost)
 
 
-@njit(inline="always")
-def _series(count: int, ratio: float, growth: float) -> tuple[float, float, float, float]:
-    """Over k below `count`: the sum of ratio^k, and of ratio^k × G(k); then ratio^count and G(count).
+class _Series(NamedTuple):
+    """Sums over k below some count. G(k) is the sum of the first k powers of a rate of growth."""
 
-    G(k) is the sum of the first k powers of `growth`. Doubling needs no division by a rate that may be zero.
-    """
-    plain = weighted = grown = 0.0
-    power, run = 1.0, (1.0, 0.0, ratio, 1.0, growth)
-    while count:
-        run_plain, run_weighted, run_power, run_grown, run_growth = run
-        if count & 1:  # the run goes before what has been summed so far
-            weighted = run_weighted + run_power * (run_grown * plain + run_growth * weighted)
-            plain, power, grown = (
-                run_plain + run_power * plain,
-                run_power * power,
-                run_grown + run_growth * grown,
-            )
-        run = (
-            run_plain + run_power * run_plain,
-            run_weighted + run_power * (run_grown * run_plain + run_growth * run_weighted),
-            run_power * run_power,
-            run_grown + run_growth * run_grown,
-            run_growth * run_growth,
-        )
-        count >>= 1
-    return plain, weighted, power, grown
+    plain: float  # of ratio^k
+    weighted: float  # of ratio^k × G(k)
+    power: float  # ratio^count
+    grown: float  # G(count)
+    growth: float  # growth^count
 
 
-@_compiled
+@_inlined
+def _joined(first: _Series, then: _Series) -> _Series:
+    carried = first.weighted + first.power * first.grown * then.plain
+    return _Series(
+        first.plain + first.power * then.plain,
+        carried + first.power * first.growth * then.weighted,
+        first.power * then.power,
+        first.grown + first.growth * then.grown,
+        first.growth * then.growth,
+    )
+
+
+@_inlined
+def _two_series(count: int, ratio: float, other_ratio: float, growth: float) -> tuple[_Series, _Series]:
+    """Doubling needs no division by a rate that may be zero. The processor works on both series at once."""
+    one = term = _Series(1.0, 0.0, ratio, 1.0, growth)
+    other = other_term = _Series(1.0, 0.0, other_ratio, 1.0, growth)
+    digit = 1
+    while 2 * digit <= count:
+        digit *= 2
+    while digit > 1:
+        digit >>= 1
+        one, other = _joined(one, one), _joined(other, other)
+        if count & digit:
+            one, other = _joined(term, one), _joined(other_term, other)
+    return one, other
+
+
+@_inlined
 def _level_run(
     was: _SoFar, count: int, rate: float, growth: float, payment: float, discount: float, period: _Period
 ) -> _SoFar:
     """`_after`, so many times at once. With equal periods and no collateral, the sums are geometric."""
-    repaid, worth, ratio = (
-        payment - was.balance * (growth - 1),
-        was.worth * discount,
-        discount * period.staying,
-    )
-    plain, weighted, power, grown = _series(count, ratio, growth)
-    alive, alive_weighted, alive_power, _ = _series(count, ratio * period.surviving, growth)
-    balances, balances_alive = (
-        was.balance * plain - repaid * weighted,
-        was.balance * alive - repaid * alive_weighted,
-    )
+    repaid, worth = payment - was.balance * (growth - 1), was.worth * discount
+    ratio = discount * period.staying
+    due, alive = _two_series(count, ratio, ratio * period.surviving, growth)
+    balances = was.balance * due.plain - repaid * due.weighted
+    balances_alive = was.balance * alive.plain - repaid * alive.weighted
     of_balance, fixed = 1 + rate - period.staying * growth, period.staying * payment
-    value, value_alive = of_balance * balances + fixed * plain, of_balance * balances_alive + fixed * alive
+    value = of_balance * balances + fixed * due.plain
+    value_alive = of_balance * balances_alive + fixed * alive.plain
     later = (was.defaulted + was.survival) * value - was.survival * period.surviving * value_alive
-    owed = (
-        was.survival
-        * (1 - period.surviving)
-        * (period.on_balance + period.on_interest * rate)
-        * balances_alive
-    )
-    survival = was.survival * alive_power / power if power else 0.0
+    at_stake = (period.on_balance + period.on_interest * rate) * balances_alive
+    owed = was.survival * (1 - period.surviving) * at_stake
+    survival = was.survival * alive.power / due.power if due.power else 0.0
     return _SoFar(
-        was.balance - repaid * grown,
+        was.balance - repaid * due.grown,
         survival,
-        was.worth * power,
+        was.worth * due.power,
         was.defaulted + was.survival - survival,
         was.value + worth * value,
         was.loss + worth * (period.on_later_payments * later + owed),
     )
 
 
-@njit(inline="always")
+@_inlined
 def _one_loan(loans: Repayments, curves: Curves, discounting: Discounting, loss: Loss, loan: int) -> _SoFar:
     count, years, rate = loans.payments[loan], loans.period_years[loan], loans.rate[loan]
     first_time, last_time = loans.first_time[loan], loans.last_time[loan]
     odd_last = count > 1 and abs(last_time - first_time - count + 1) > _SAME_TIME
     force, discount_rate = discounting.force[loan], rate + discounting.spread[loan]
-    regular = (1.0, discount_rate) if discounting.by_period else (exp(force), 0.0)
+    regular = (1.0, discount_rate) if discounting.by_period else (_exp(force), 0.0)
     so_far, made, step, before = _SoFar(loans.balance[loan], 1.0, 1.0, 0.0, 0.0, 0.0), 0, 0, 0.0
     while made < count:
         # One period is worked out in full: the first, the last, or the first in a step of the curves.
@@ -155,24 +171,24 @@ def _one_loan(loans: Repayments, curves: Curves, discounting: Discounting, loss:
             loss.on_interest + loss.lgd_on_interest * lgd,
             curves.cover[loan],
         )
-        period = _Period(exp(log_surviving), exp(log_staying) if log_staying else 1.0, *stake)
+        period = _Period(_exp(log_surviving), _exp(log_staying), *stake)
         if made == 0 or odd:
             share = loans.last_share[loan] if odd else loans.first_share[loan]
             interest = so_far.balance * loans.last_rate[loan] if odd else loans.first_interest[loan]
-            discount = exp(length * (-log1p(discount_rate * share) if discounting.by_period else force))
+            discount = _exp(length * (-log1p(discount_rate * share) if discounting.by_period else force))
             so_far = _after(so_far, loans.after_first[loan] * (made < count - 1), interest, discount, period)
             made += 1
         else:
             so_far, made = _paid(so_far, loans, loan, made, made + 1, regular, period), made + 1
         stop = int(min((curves.ends[step] + _SAME_TIME) / years - first_time + 1, count - odd_last))
         if made < stop:
-            period = _Period(exp(hazard * years), exp(prepaying * years) if prepaying else 1.0, *stake)
+            period = _Period(_exp(hazard * years), _exp(prepaying * years), *stake)
             so_far, made = _paid(so_far, loans, loan, made, stop, regular, period), stop
         before = first_time + made - 1
     return so_far
 
 
-@njit(inline="always")
+@_inlined
 def _paid(
     so_far: _SoFar,
     loans: Repayments,
@@ -188,22 +204,22 @@ def _paid(
     while made < stop:
         until, terms = (
             min(stop, last),
-            (loans.payment[loan], loans.with_interest[loan], loans.most_added[loan]),
+            (loans.payment[loan], 1.0 * loans.with_interest[loan], loans.most_added[loan]),
         )
         if made == last:
             until, terms = stop, (inf, 0.0, 0.0)
         elif made < loans.interest_only[loan]:
             until, terms = min(until, loans.interest_only[loan]), (0.0, 0.0, 0.0)
         payment, with_interest, most_added = terms
-        if until - made > 2 and not loans.stride and not period.cover:
-            period_rate = rate * loans.shares[place]
+        if until - made > 2 and not loans.dated and not period.cover:
+            period_rate = rate * loans.shares[loan]
             at_once = _level_run(
                 so_far, until - made, period_rate, 1 + period_rate * with_interest, payment, discount, period
             )
             if at_once.balance >= 0:  # or else an instalment has repaid the loan on the way
                 so_far, made = at_once, until
         for number in range(made, until):
-            share = loans.shares[place + number * loans.stride]
+            share = loans.shares[place + number if loans.dated else loan]
             interest = so_far.balance * (rate * share)
             left = max(so_far.balance + min(interest * with_interest - payment, most_added), 0.0)
             so_far = _after(so_far, left, interest, discount / (1 + discount_rate * share), period)

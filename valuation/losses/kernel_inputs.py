@@ -20,7 +20,7 @@ class Repayments(NamedTuple):
     after_first: Floats  # the balance after the first payment
     first_interest: Floats
     payment: Floats
-    with_interest: Floats  # 1 if the payment is an instalment, and 0 if it is principal alone
+    with_interest: Bools  # the payment is an instalment, and not principal alone
     most_added: Floats  # to the balance, by a payment that is below its interest
     interest_only: Ints
     payments: Ints
@@ -31,21 +31,22 @@ class Repayments(NamedTuple):
     period_years: Floats
     first_share: Floats
     last_share: Floats
-    shares: Floats  # of a year. A loan's begin at its `first_place`, and are `stride` apart
+    dated: bool  # its periods differ, and each loan's `shares` begin at its `first_place`
+    shares: Floats  # of a year
     first_place: Ints
-    stride: int
 
 
 def level_repayments(loans: Outline) -> Repayments:
     after_first, share = loans.balance - loans.first_repayment, loans.period_share
+    zeros = np.zeros(len(share), np.int64)
     return Repayments(
         balance=loans.balance,
         after_first=after_first,
         first_interest=loans.first_interest,
         payment=loans.second_repayment + after_first * (loans.growth - 1),
-        with_interest=(loans.growth != 1).astype(np.float64),
-        most_added=np.zeros(len(share)),
-        interest_only=np.zeros(len(share), np.int64),
+        with_interest=loans.growth != 1,
+        most_added=zeros.view(np.float64),
+        interest_only=zeros,
         payments=loans.payments,
         rate=loans.period_rate / share,
         last_rate=loans.period_rate * (loans.last_time - loans.first_time - loans.payments + 2),
@@ -55,20 +56,20 @@ def level_repayments(loans: Outline) -> Repayments:
         first_share=share,
         last_share=share,
         shares=share,
-        first_place=np.arange(len(share)),
-        stride=0,
+        first_place=zeros,
+        dated=False,
     )
 
 
 def dated_repayments(loans: DatedOutline) -> Repayments:
     return Repayments(
         after_first=loans.after_payment(loans.opening, loans.first_rate, 0),
-        with_interest=loans.with_interest.astype(np.float64),
+        with_interest=loans.with_interest,
         most_added=np.where(loans.given, 0, np.inf),
         payments=loans.shares.count,
         shares=loans.shares.table,
         first_place=loans.shares.first,
-        stride=1,
+        dated=True,
         **{name: getattr(loans, name) for name in _AS_OUTLINED},
     )
 
