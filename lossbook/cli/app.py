@@ -6,7 +6,7 @@ Modules of this package import the rest of Lossbook inside their functions, so t
 from contextlib import AbstractContextManager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 from typer.core import TyperGroup
@@ -41,6 +41,7 @@ class Format(StrEnum):
 
 
 STANDARD_OUTPUT = Path("-")
+_Files = TypeVar("_Files", Path, list[Path])
 
 
 def picture_path(path: Path | None) -> Path | None:
@@ -159,10 +160,10 @@ def names_a_book(db: str | None, book: str) -> bool:
     return db is not None or book != "main"
 
 
-def file_or_book(history: Path | None, db: str | None, book: str) -> "Path | Book":
+def file_or_book(history: _Files | None, db: str | None, book: str) -> "_Files | Book":
     from ledger.core.errors import BadInput
     from lossbook.api.book import Book
 
     if history and names_a_book(db, book):
-        raise BadInput("Give either a history file or a book, not both.")
+        raise BadInput("Give either a history or a book, not both.")
     return history or Book(db, book)

@@ -14,14 +14,13 @@ from lossbook.cli.app import (
     PlotOption,
     WithOption,
     app,
+    file_or_book,
     group,
-    names_a_book,
     safe_path,
 )
 from lossbook.cli.output import emit_study, note
 
 if TYPE_CHECKING:
-    from lossbook.api.book import Book
     from reports.study import Study
 
 estimate_app = group("Estimate PDs and loss rates from your own history.")
@@ -53,15 +52,6 @@ _Grades = Annotated[
 _ByBalance = Annotated[bool, typer.Option("--by-balance", help="Weight each loan by its balance.")]
 _Confidence = Annotated[float, typer.Option(metavar="SHARE", help="Of the upper bounds on thin data.")]
 _Names = list[str] | None
-
-
-def _source(history: list[Path] | None, db: str | None, book: str) -> "list[Path] | Book":
-    from ledger.core.errors import BadInput
-    from lossbook.api.book import Book
-
-    if history and names_a_book(db, book):
-        raise BadInput("Give either a history of files or a book, not both.")
-    return history or Book(db, book)
 
 
 def _listed(text: str) -> list[str]:
@@ -105,7 +95,7 @@ def default_curves(
     from lossbook.api.credit import estimate_pd
 
     study = estimate_pd(
-        _source(history, db, book),
+        file_or_book(history, db, book),
         policy,
         by=by,
         by_balance=by_balance,
@@ -148,7 +138,7 @@ def transitions(
     from lossbook.api.credit import estimate_transitions
 
     study = estimate_transitions(
-        _source(history, db, book),
+        file_or_book(history, db, book),
         policy,
         by=by,
         months=months,
@@ -184,8 +174,10 @@ def losses(
     """Net charge-off rates, vintage curves, LGDs, cure rates, prepayment, paydown and conversion factors."""
     from lossbook.api.credit import estimate_losses
 
-    source = _source(history, db, book)
-    study = estimate_losses(source, policy, by=by, confidence=confidence, start=start, as_of=as_of)
+    source = file_or_book(history, db, book)
+    study = estimate_losses(
+        source, policy, by=by, confidence=confidence, start=start, as_of=as_of, with_=with_
+    )
     _show(study, show, format, output, plot)
 
 
@@ -221,7 +213,7 @@ def macro(
     if output:
         check_output(output, series)
     study = estimate_macro(
-        _source(history, db, book),
+        file_or_book(history, db, book),
         series,
         policy,
         use=use or (),
@@ -275,7 +267,7 @@ def whole_policy(
     from lossbook.api.credit_policy import estimate_policy
 
     result = estimate_policy(
-        _source(history, db, book),
+        file_or_book(history, db, book),
         output,
         policy,
         method=method,

@@ -137,7 +137,7 @@ def test_a_faulty_policy_is_named(dynamic, keys, message):
     [
         (["simulate", "--system", "chile"], '"chile" is not a system'),
         (["simulate", "--from", "2030-01-01"], "It runs from 2020-12-31 to 2021-02-28"),
-        (["simulate", "--db", "books.db"], "either a history file or a book"),
+        (["simulate", "--db", "books.db"], "not both"),
         (["calibrate", "--rolling", "12"], "A window of 12 months does not fit"),
         (["calibrate", "--neutral-year", "1999"], "no period in 1999"),
         (["limit"], "needs a downturn"),

@@ -25,7 +25,7 @@ def test_amounts_of_each_period_are_added_up():
     assert figures(rises, {"tape": {"per_period": ["written_off"]}}) == figures(PLAIN).expected
 
 
-def test_files_named_by_their_month_are_joined_to_their_terms(tmp_path):
+def test_files_named_by_their_month_are_joined_to_their_terms(tmp_path, run):
     terms = ["principal", "rate", "start_date", "term", "repayment"]
     for (day,), rows in PLAIN.group_by("as_of"):
         rows.drop("as_of", *terms).write_csv(tmp_path / f"book {day:%m-%Y}.csv")
@@ -34,6 +34,10 @@ def test_files_named_by_their_month_are_joined_to_their_terms(tmp_path):
     assert figures(tmp_path, policy, with_=tmp_path / "terms.csv") == figures(PLAIN).expected
     with pytest.raises(lossbook.BadInput, match="date_in_name"):
         figures(tmp_path, with_=tmp_path / "terms.csv")
+    (tmp_path / "policy.toml").write_text('tape.date_in_name = "%m-%Y"')
+    options = ("--policy", "policy.toml", "--with", "terms.csv", "--format", "csv")
+    rows = run("estimate", "losses", *tmp_path.glob("book*"), *options).rows
+    assert [float(row["estimate"]) for row in rows] == figures(PLAIN)
 
 
 def test_a_loan_counts_at_our_share_and_the_last_exchange_rate(tmp_path, quick_book):
