@@ -257,7 +257,8 @@ def api() -> Iterator[Table]:
 
 def _class(name: str, kind: type) -> tuple[str, str]:
     # These are handles, of which only what their meaning names is public.
-    is_record = dataclasses.is_dataclass(kind) and name not in ("FundStudy", "RecoveryFit", "Workouts")
+    handles = ("Finding", "FundStudy", "RecoveryFit", "Study", "Workouts")
+    is_record = dataclasses.is_dataclass(kind) and name not in handles
     fields = [field.name for field in dataclasses.fields(kind)] if is_record else []
     return f"`{name}`", _listed(field for field in fields if not field.startswith("_"))
 

@@ -88,7 +88,7 @@ def observe(
     return Observed(0.0 if only_opens else months_between(since, as_of), categories)
 
 
-def history_of(dates: Sequence[date], closes: Sequence[Observed], bank: str = "") -> History:
+def history_of(dates: Sequence[date], closes: Sequence[Observed]) -> History:
     categories = sorted({category for close in closes for category in close.categories})
     names = (*_FIGURES, *_OPENING_FIGURES)
     amounts = np.zeros((len(names), len(closes), len(categories), 1))
@@ -97,7 +97,7 @@ def history_of(dates: Sequence[date], closes: Sequence[Observed], bank: str = ""
         for category, figures in close.categories.items():
             amounts[:, period, places[category], 0] = [getattr(figures, name) for name in names]
     months = np.array([close.months for close in closes], dtype=np.float64)
-    return History(tuple(dates), tuple(categories), (bank,), months, **dict(zip(names, amounts, strict=True)))
+    return History(tuple(dates), tuple(categories), ("",), months, **dict(zip(names, amounts, strict=True)))
 
 
 def book_history(store: Store, specific_stages: Collection[int]) -> History:

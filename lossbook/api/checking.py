@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 
@@ -47,8 +47,8 @@ class TapeCheck:
     warnings: pl.DataFrame  # file line column message kind
     problems: pl.DataFrame  # file line column message
     findings: tuple[Finding, ...]  # the problems, warnings and notes, with their codes
-    file: str
-    form: str  # the kind of file, in words
+    _file: str = field(repr=False)
+    _form: str = field(repr=False)  # the kind of file, in words
 
     @property
     def ok(self) -> bool:

@@ -14,6 +14,7 @@ from ledger.store.workflow.draft_rows import state_of, why_stale, write_draft
 from ledger.store.workflow.drafts import Draft, drafts_of, fetch_draft, move
 from ledger.store.workflow.users import Role, User, find_user, requires_approval
 from lossbook.api.checklist import clear_checklist
+from reports.formats.tidy import TIME_FORMAT
 
 _LONGEST_COMMENT = 2_000
 _LISTED = {
@@ -34,7 +35,7 @@ def draft_list(location: Location) -> pl.DataFrame:
             for one in drafts_of(connection, location.name)
         ]
     frame = pl.DataFrame(rows, _LISTED, orient="row")
-    return frame.with_columns(pl.col("created_at").str.to_datetime("%Y-%m-%dT%H:%M:%SZ", time_zone="UTC"))
+    return frame.with_columns(pl.col("created_at").str.to_datetime(TIME_FORMAT, time_zone="UTC"))
 
 
 @dataclass(frozen=True)

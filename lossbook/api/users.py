@@ -13,6 +13,7 @@ from ledger.store.workflow.users import EVERY_BOOK, Event, Happened, Role, User
 from lossbook.api import signing_in
 from lossbook.api.book import Book, location_of, poster_of
 from lossbook.inputs.arguments import with_checked_methods
+from reports.formats.tidy import TIME_FORMAT
 
 _LISTED = dict.fromkeys(("name", "book", "role"), pl.String) | {
     "has_password": pl.Boolean,
@@ -107,7 +108,7 @@ class Users:
             of_a_user = pl.col("subject").is_in(ours) & (pl.col("book") == EVERY_BOOK)
             events = events.filter((pl.col("book") == self._book) | of_a_user)
         return events.select(
-            pl.col("at").str.to_datetime("%Y-%m-%dT%H:%M:%SZ", time_zone="UTC"),
+            pl.col("at").str.to_datetime(TIME_FORMAT, time_zone="UTC"),
             event="kind",
             by="actor",
             user=pl.col("subject").replace({user.login: user.name for user in users}),

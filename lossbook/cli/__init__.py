@@ -25,7 +25,7 @@ for _module in (
     "year_end",
     "export",
     "estimate",
-    "challenge",
+    "backtest",
     "projection",
     "recovery",
     "fund",

@@ -122,7 +122,7 @@ def check(
     _write_findings(problems, result.problems, result.warnings)
     found = Problems(findings=[one for one in result.findings if one.severity == Severity.ERROR])
     found.raise_if_any(f"All are in {problems}." if problems else "")
-    note(f"{result.file} has no problems, and {counted(result.warnings.height, 'warning')}.")
+    note(f"{result._file} has no problems, and {counted(result.warnings.height, 'warning')}.")  # noqa: SLF001
 
 
 def _book_to_compare(db: str | None, name: str | None) -> "Book | None":
@@ -139,8 +139,8 @@ def _show_tables(result: "TapeCheck", only_totals: bool, format: Format | None, 
     from reports.table import Table
 
     if not only_totals:
-        form = result.form[:1].upper() + result.form[1:]
-        emit(Table(f"How {result.file} is read", result.columns, form), format, output)
+        file, form = result._file, result._form  # noqa: SLF001
+        emit(Table(f"How {file} is read", result.columns, form[:1].upper() + form[1:]), format, output)
         # Only a terminal table can be followed by a second one.
         if not result.totals.height or output or chosen_format(format, output) != Format.table:
             return

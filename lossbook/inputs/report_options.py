@@ -9,7 +9,7 @@ from lossbook.inputs.dates import to_date
 def typed_options(options: Mapping[str, Any]) -> dict[str, Any]:
     typed = {
         **options,
-        **{key: to_date(options[key]) for key in ("as_of", "start", "end", "since") if key in options},
+        **{key: to_date(options[key]) for key in ("as_of", "start", "end") if key in options},
     }
     if options.get("policy") is not None:
         from lossbook.inputs.policy_files import load_policy  # slow to import, and few reports take one

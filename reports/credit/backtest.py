@@ -53,7 +53,7 @@ _latest: dict[tuple[Any, ...], Backtest] = {}
 
 
 def _tested(store: Store, options: Options) -> Backtest:
-    start, by, months = options.get("since"), options.get("by"), options.get("months", 12)
+    start, by, months = options.get("start"), options.get("by"), options.get("months", 12)
     closes = [
         close for close in closes_up_to(store, options.get("as_of")) if close.date >= (start or close.date)
     ]
@@ -151,12 +151,12 @@ def backtest_table(
     correlation: Annotated[
         float, Option("An asset correlation, for the binomial test and the verdict.", "RHO")
     ] = 0.0,
-    since: Annotated[date | None, Option("Leave out the closes before this day.", "DATE", "--from")] = None,
+    start: Annotated[date | None, Option("Leave out the closes before this day.", "DATE", "--from")] = None,
     as_of: AsOf = None,
 ) -> Table:
     if not 0 <= correlation < 1:
         raise BadInput(f"The correlation is {correlation}, but must be from 0 to below 1.")
-    result = _tested(store, {"by": by, "months": months, "since": since, "as_of": as_of})
+    result = _tested(store, {"by": by, "months": months, "start": start, "as_of": as_of})
     rows, total = _rows(result, correlation), _row("Total", result.cells, correlation)
     shown = rows.with_columns(pl.lit("line").alias(STYLE))
     if rows.height > 1 and result.by != "close":

@@ -49,7 +49,9 @@ def _write_page(store: Store, close: Batch, out: BinaryIO) -> None:
 
     def charts_of(section: Section) -> list[Chart]:
         report = next((report for report in _reports() if report.title == section.title), None)
-        return list(report.drawn(store, period).values()) if report else []
+        if report is None:
+            return []
+        return list(report.drawn(store, period if report.default_start else {"as_of": close.date}).values())
 
     when = subtitle(store, f"at {long_date(close.date)}")
     sections = _sections(store, close)

@@ -30,6 +30,7 @@ _PARTLY_PUBLIC = {
     "Workouts": ["notes"],
     "RecoveryFit": ["estimates", "notes", "save"],
     "FundStudy": ["notes", "__getitem__"],
+    "Finding": ["code", "severity", "text", "file", "column", "loans", "amount"],
     "Study": ["findings", "notes", "__getitem__"],
 }
 

@@ -22,18 +22,6 @@ class ExposureClass(IntEnum):
 RETAIL = (ExposureClass.MORTGAGE, ExposureClass.REVOLVING_RETAIL, ExposureClass.OTHER_RETAIL)
 
 
-class Rating(IntEnum):
-    """The bands of external ratings that the standardised weights tell apart."""
-
-    AAA_TO_AA = 0
-    A = 1
-    BBB = 2
-    BB = 3
-    B = 4
-    BELOW_B = 5
-    UNRATED = 6
-
-
 class Collateral(IntEnum):
     NONE = 0
     FINANCIAL = 1
@@ -57,6 +45,7 @@ _LAST_OF_BAND = [NOTCHES[symbol] for symbol in ("AA-", "A-", "BBB-", "BB-", "B-"
 
 
 def band_of(notch: Ints) -> Ints:
+    """The place of each rating among a framework's weights."""
     return np.searchsorted(_LAST_OF_BAND, notch)
 
 

@@ -11,7 +11,7 @@ TIER2_CAPS = {"standardised": 0.0125, "irb": 0.006}
 
 @dataclass(frozen=True)
 class StandardisedRules:
-    """The weights by rating are in the order of `Rating`."""
+    """The weights by rating are for AAA to AA, A, BBB, BB, B, below B, and unrated."""
 
     sovereign: tuple[float, ...]
     bank: tuple[float, ...]
