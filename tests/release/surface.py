@@ -5,9 +5,8 @@ After adding to any of them: python -m tests.release.surface > tests/release/sur
 
 import dataclasses
 import inspect
-from enum import Enum
 from functools import cache
-from typing import Literal, get_args, get_origin
+from typing import get_args
 
 import typer
 from pydantic import BaseModel
@@ -15,6 +14,8 @@ from pydantic import BaseModel
 import lossbook
 from ledger.core.accounts import Account, Movement
 from ledger.core.columns import TAPE_FIELDS
+from ledger.findings import Code
+from lossbook.api.projection import projected
 from lossbook.cli.app import app
 from lossbook.web.guard import Access
 from lossbook.web.pages import page_routes
@@ -22,6 +23,8 @@ from lossbook.web.server import create_app
 from lossbook.web.views import Library
 from reports.catalog import REPORTS, report_named
 from reports.exports import EXPORTS
+from reports.loans.sample import sample
+from tests.release.command_outputs import choices
 from tests.release.outputs import outputs
 
 # Of these classes, only some members are public.
@@ -75,6 +78,15 @@ def _python():
                 )
 
 
+def _options():
+    """What a function takes as `**options`."""
+    takers = {"Book.project": projected, "Book.sample": sample}
+    for name, function in (takers | {f"export to {to}": render for to, render in EXPORTS.items()}).items():
+        for one in inspect.signature(function).parameters.values():
+            if one.kind == one.KEYWORD_ONLY:
+                yield f"python {name}: {one.replace(annotation=one.empty)}"
+
+
 def _commands(words, command):
     yield f"command {words}"
     for parameter in command.params:
@@ -83,7 +95,7 @@ def _commands(words, command):
         if parameter.default is not None:
             yield f"{name} defaults to {parameter.default}"
         annotation = inspect.signature(command.callback).parameters[parameter.name].annotation
-        yield from (f"{name} may be {choice}" for choice in _choices(annotation))
+        yield from (f"{name} may be {choice}" for choice in choices(annotation))
     for name in command.list_commands(None) if hasattr(command, "commands") else ():
         yield from _commands(f"{words} {name}", command.get_command(None, name))
 
@@ -100,7 +112,8 @@ def _routes():
 
 def _pages():
     for route in page_routes(Library(lossbook.Book("unused.db"))).routes:
-        yield f"page {route.path}"
+        if route.path != "/progress.js":  # only the site's own pages ask for it
+            yield f"page {route.path}"
 
 
 def _reports():
@@ -109,16 +122,6 @@ def _reports():
         yield from (
             f"report {name}: {key}={option.default!r}" for key, option in report_named(name).keywords.items()
         )
-
-
-def _choices(annotation):
-    if get_origin(annotation) is Literal:
-        yield from get_args(annotation)
-    elif inspect.isclass(annotation) and issubclass(annotation, Enum):
-        yield from (member.value for member in annotation)
-    else:
-        for inner in get_args(annotation):
-            yield from _choices(inner)
 
 
 def _sections(annotation):
@@ -133,7 +136,7 @@ def _policy_keys(section, seen):
     for key, field in section.model_fields.items():
         name = field.alias or key
         yield name
-        yield from (f"{name} may be {choice}" for choice in _choices(field.annotation))
+        yield from (f"{name} may be {choice}" for choice in choices(field.annotation))
         for inner in _sections(field.annotation):
             if inner not in seen:
                 seen.add(inner)
@@ -144,6 +147,7 @@ def _policy_keys(section, seen):
 def surface():
     return {
         *_python(),
+        *_options(),
         *_commands("lossbook", typer.main.get_command(app)),
         *_routes(),
         *(f"policy {key}" for key in _policy_keys(lossbook.Policy, set())),
@@ -158,6 +162,7 @@ def surface():
         *_pages(),
         *_reports(),
         *outputs(),
+        *(f"finding {code.value}" for code in Code),
         *(f"account {account.value} {account.key}" for account in Account),
         *(f"movement {movement.value} {movement.key}" for movement in Movement),
     }

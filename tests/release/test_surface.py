@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 from tests.release.surface import surface
@@ -11,3 +12,10 @@ def test_nothing_that_was_released_has_gone_or_changed():
 
 def test_nothing_has_become_public_by_accident():
     assert sorted(surface() - LISTED) == []
+
+
+def test_every_command_that_writes_a_table_has_its_columns_listed():
+    lines = "\n".join(surface())
+    writers = re.findall(r"(?m)^command lossbook (.+): --output$", lines)
+    unlisted = {one for one in writers if not re.search(f"(?m)^output (lossbook )?{one}[ ,:]", lines)}
+    assert unlisted == {"init", "backtest"}  # one writes a policy, and the other is `report backtest`
