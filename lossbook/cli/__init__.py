@@ -25,7 +25,7 @@ for _module in (
     "year_end",
     "export",
     "estimate",
-    "backtest",
+    "challenge",
     "projection",
     "recovery",
     "fund",

@@ -48,7 +48,7 @@ def test_each_case_is_the_allowance_with_one_thing_changed(quick_book):
 def test_the_command_moves_a_loss_rate_by_the_share_asked(run, tmp_path):
     book = lossbook.Book(tmp_path / "lossbook.db")
     book.close(tape(loan()), policy(method="cecl", risk={"annual_loss_rate": 0.01}), "2020-12-31")
-    rows = run("report", "sensitivity", "--change", 0.25, "--format", "csv").rows
+    rows = run("sensitivity", "--change", 0.25, "--format", "csv").rows
     assert {row["case"]: row["change"] for row in rows}["Loss rate 25% higher"] == "10.00"
     with pytest.raises(BadInput, match=r"0\.1 is 10%"):
         book.report("sensitivity", change=10)

@@ -1,4 +1,7 @@
-"""`report backtest` as a command of its own. To read the report's declaration would slow every --help."""
+"""Two reports that are also commands of their own.
+
+They are declared again here, because to read their declarations would slow every --help.
+"""
 
 from typing import Annotated, Literal
 
@@ -42,3 +45,19 @@ def backtest(
 ) -> None:
     """Past closes' PDs and expected losses against what followed."""
     print_report(report_named("backtest"), locals())
+
+
+@app.command()
+def sensitivity(
+    change: Annotated[
+        float, typer.Option(metavar="SHARE", help="The share by which each figure is raised and lowered.")
+    ] = 0.1,
+    as_of: AsOfOption = None,
+    as_recorded: AsRecordedOption = None,
+    db: DbOption = None,
+    book: BookOption = "main",
+    format: FormatOption = None,
+    output: OutputOption = None,
+) -> None:
+    """The allowance under changes to PD, LGD, collateral, scenario weights and staging."""
+    print_report(report_named("sensitivity"), locals())
