@@ -39,7 +39,7 @@ def policy_figure(name: str, loans: pl.DataFrame, settings: CapitalSettings) -> 
 
 def risk_parameter(name: str, portfolio: Portfolio, settings: CapitalSettings) -> Floats:
     """The `pd`, `lgd` or `ccf` in [capital], else the one that provisions use, before any scenario."""
-    steps = portfolio.parameter(name).steps()
+    steps = portfolio.parameter(name).steps
     own = policy_figure(name, portfolio.frame, settings)
     return np.where(np.isnan(own), steps.within_a_year() if name == "pd" else steps.first, own)
 

@@ -203,11 +203,11 @@ class Weighted:
         policy, defaulted = self.portfolio.policy, self.portfolio.stage == Stage.DEFAULTED
         economic = replace(self.portfolio, policy=policy.model_copy(update={"method": "economic"}))
         known = ~defaulted & (policy.risk_free is not None)
-        for _, scenario in economic.scenarios():
+        for _, scenario in economic.scenarios() if known.any() else ():
             known &= ~scenario.on_loss_rate
         if method_of(policy).at_present_value:
             return np.where(defaulted | known, self.best_estimate, np.nan) + self.written_off
-        for missing in lacking(economic).values():
+        for missing in lacking(economic).values() if known.any() else ():
             known &= ~missing
         tel = np.where(defaulted, self.best_estimate, np.nan)
         if known.any():

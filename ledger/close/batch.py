@@ -77,7 +77,7 @@ def close(
     advance: Callable[[int], None],
 ) -> tuple[Batch, Raised]:
     """`findings` are those on the tape itself. `advance` is told how many more of its rows are done."""
-    runner.prepare_for(tape)
+    runner.prepare_for(tape.rows.height)
     period, old = period_of(store, tape.as_of, policy), stored_pages(store)
     owed_before, known = store.principal(), known_keys(store)
     writer = BatchWriter(store)

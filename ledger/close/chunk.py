@@ -99,7 +99,8 @@ def read_activity(chunk: Chunk) -> Activity:
     """Lines the stored loans up with the tape's rows, and checks that one can follow the other."""
     old, rows = in_own_currency(chunk.old), in_own_currency(chunk.rows)
     period, source = chunk.period, chunk.source
-    keys = pl.concat([old["loan"], rows["loan"]]).sort().unique(maintain_order=True).to_numpy()
+    keys = np.sort(np.concatenate([ints(old, "loan"), ints(rows, "loan")]), kind="stable")
+    keys = keys[np.diff(keys, prepend=-1) > 0]
     frames = (old, chunk.continuations.inherited, rows)
     covariates = {name: frame.schema[name] for frame in frames for name in covariates_in(frame)}
     stored = completed(_with_keys(old, keys), PAGE_SCHEMA | covariates)

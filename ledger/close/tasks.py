@@ -114,9 +114,9 @@ class Runner:
     ahead: int
     chunk_size: int
 
-    def prepare_for(self, tape: Tape) -> None:
-        """A worker loads the compiled loop, while this thread numbers the loans."""
-        if tape.rows.height >= LARGE_BOOK:
+    def prepare_for(self, rows: int) -> None:
+        """A worker loads the compiled loop, while this thread reads or numbers the loans."""
+        if rows >= LARGE_BOOK:
             self.executor.submit(load_kernel)
 
     def closed_chunks(

@@ -202,7 +202,7 @@ def _predicted(portfolio: Portfolio, years: Floats) -> Floats:
         pd = replace(case.pd, values=np.where(case.on_loss_rate, np.nan, case.pd.values))
         chance = 1 - pd.survival(time)[0]
         annual = np.where(
-            rates.stated_as("annual_loss_rate"), case.in_scenario(rates.steps()).total(time)[0], np.nan
+            rates.stated_as("annual_loss_rate"), case.in_scenario(rates.steps).total(time)[0], np.nan
         )
         loss = np.where(case.on_loss_rate, annual, chance * case.parameter("lgd").values())
         secured = ~case.on_loss_rate | case.policy.loss_rates.after_collateral

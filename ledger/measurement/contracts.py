@@ -16,7 +16,7 @@ from ledger.core.columns import (
     PAYS_AT_MATURITY,
     is_set,
 )
-from ledger.measurement.frames import dates, flags, floats, given, ints
+from ledger.measurement.frames import dates, flags, floats, given, ints, places_among
 from ledger.measurement.plans import plans_for
 from ledger.measurement.rounding import to_minor
 from ledger.policy import Policy
@@ -31,15 +31,6 @@ from valuation.contracts.loans import Loans, Repayment
 _NO_DATE = np.datetime64("NaT", "D")
 _PERIOD_YEARS = np.array([one.years for one in FREQUENCIES.values()])
 _PERIOD_DAYS = np.array([one.days for one in FREQUENCIES.values()])
-
-
-def _places(column: pl.Series, names: list[str], default: int = 0) -> Ints:
-    """Each cell's place among the names."""
-    if column.null_count() == len(column):
-        return np.full(len(column), default)
-    return (
-        column.cast(pl.Enum(names), strict=False).to_physical().cast(pl.Int64).fill_null(default).to_numpy()
-    )
 
 
 def _has(frame: pl.DataFrame, column: str) -> bool:
@@ -60,7 +51,7 @@ def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
     start = dates(frame, "start_date")
     if _has(frame, "accrues_from"):
         start = frame["accrues_from"].fill_null(frame["start_date"]).to_numpy()
-    repayment = _places(frame["repayment"], [kind.name.lower() for kind in Repayment])
+    repayment = places_among(frame["repayment"], [kind.name.lower() for kind in Repayment], 0)
     loans = Loans(
         balance=floats(frame, "balance"),
         rate=floats(frame, "rate"),
@@ -76,7 +67,7 @@ def loans_of(frame: pl.DataFrame, on: Dates, policy: Policy) -> Loans:
         plans=plans,
     )
     if _has(frame, "day_count"):
-        loans = replace(loans, day_count=_places(frame["day_count"], list(DAY_COUNTS), EQUAL_PERIODS))
+        loans = replace(loans, day_count=places_among(frame["day_count"], list(DAY_COUNTS), EQUAL_PERIODS))
     if _has(frame, "interest_only_until"):
         until = grid.position(frame["interest_only_until"].fill_null(frame["start_date"]).to_numpy())
         loans = replace(loans, interest_only=np.maximum(np.floor(until), 0))
@@ -89,7 +80,7 @@ def _payment_dates(frame: pl.DataFrame) -> tuple[Grid, Dates]:
     start, stated, term = dates(frame, "start_date"), dates(frame, "maturity_date"), ints(frame, "term")
     by_term = add_months(start, np.where(term > 0, term, LONGEST_TERM_MONTHS))
     maturity = np.where(np.isnat(stated), by_term, stated)
-    frequency = _places(frame["frequency"], list(FREQUENCIES))
+    frequency = places_among(frame["frequency"], list(FREQUENCIES), 0)
     years, days = _PERIOD_YEARS[frequency], _PERIOD_DAYS[frequency]
     once = _where(frame, "frequency", PAYS_AT_MATURITY)
     if once.any():
@@ -117,7 +108,7 @@ def _at_flat_rates(loans: Loans, frame: pl.DataFrame, chosen: Bools) -> Loans:
         counted = replace(loans, start=lent_at).year_fraction(lent_at, loans.maturity)
         years = np.where(loans.counts_days, counted, years)
         loans = replace(loans, day_count=np.where(chosen, EQUAL_PERIODS, loans.day_count))
-    split = _places(frame["flat_split"], list(FLAT_SPLITS), Split.STRAIGHT_LINE)
+    split = places_among(frame["flat_split"], list(FLAT_SPLITS), Split.STRAIGHT_LINE)
     times = (lent_at, loans.maturity, loans.payments)
     flat = FlatRate.of(chosen, floats(frame, "principal"), loans.rate * years, times, split)
     return replace(loans, flat=flat, rate=np.where(chosen, flat.period_rate / loans.period_years, loans.rate))

@@ -1,12 +1,14 @@
 """Reads columns of loans as arrays, and compares or merges two frames of the same loans."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
 
 from ledger.core.columns import completed
 from valuation.arrays import Bools, Dates, Floats, Ints
+
+_FEW_NAMES = 8
 
 
 def _in_use(one: pl.DataFrame, other: pl.DataFrame, columns: Iterable[str]) -> list[str]:
@@ -78,6 +80,20 @@ def floats(frame: pl.DataFrame, column: str) -> Floats:
 
 def ints(frame: pl.DataFrame, column: str) -> Ints:
     return _filled(frame[column]).astype(np.int64, copy=False)
+
+
+def places_among(column: pl.Series, names: Sequence[str], default: int = -1) -> Ints:
+    """Each cell's place among the names. To compare a column with a few is quicker than to look it up."""
+    places, left = np.full(len(column), default), column.count()
+    if left and len(names) > _FEW_NAMES:
+        known = column.cast(pl.Enum(names), strict=False).to_physical()
+        return known.cast(pl.Int64).fill_null(default).to_numpy()
+    for place, name in enumerate(names):
+        if left:
+            found = column.eq_missing(pl.Series([name])).to_numpy()
+            places += found * (place - default)
+            left -= int(np.count_nonzero(found))
+    return places
 
 
 def flags(frame: pl.DataFrame, test: pl.Expr) -> Bools:

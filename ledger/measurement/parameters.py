@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from ledger.core.columns import covariate
+from ledger.measurement.frames import places_among
 from ledger.policy.curve_files import age_curves, grade_curves
 from ledger.policy.curves import as_curve
 from ledger.policy.risk import (
@@ -101,38 +102,38 @@ class Parameter:
         self._loans, self._on = loans, on
         self.arrears = Parameter("pd_by_arrears", loans, on, sections, scale) if name == "pd" else None
         self.settings: list[Setting] = []
-        matches = []
+        self._places: list[tuple[str | None, dict[str, int]]] = []
         for section, risk in sections.items():
-            places: dict[str | None, dict[str | None, int]] = {}
+            places: dict[str | None, dict[str, int]] = {}
             for setting in _settings(section, risk, name):
-                places.setdefault(setting.column, {}).setdefault(setting.key, len(self.settings))
+                places.setdefault(setting.column, {}).setdefault(setting.key or "", len(self.settings))
                 by_grade = section == "risk" and setting.column == "grade"
                 forecast = (
                     bool(setting.field) and not by_grade and not getattr(setting.figure, "by_age", False)
                 )
                 self.settings.append(replace(setting, forecast=forecast))
-            matches += [
-                pl.col(column).replace_strict(found, default=None, return_dtype=pl.Int64)
-                if column
-                else pl.lit(found[None], pl.Int64)
-                for column, found in places.items()
-            ]
-        self._matches = matches
+            self._places += places.items()
 
     def where(self, chosen: Bools, loans: pl.DataFrame) -> "Parameter":
         """For the chosen loans, which are `loans`, without looking any up again."""
         part = copy(self)
         known = {name: cells[chosen] for name, cells in vars(self).items() if name in ("choice", "_own")}
         arrears = self.arrears and self.arrears.where(chosen, loans)
+        vars(part).pop("steps", None)
         vars(part).update(known, _loans=loans, _on=self._on[chosen], arrears=arrears)
         return part
 
     @cached_property
     def choice(self) -> Ints:
         """Each loan's place in `settings`, or −1."""
-        if all(setting.column is None for setting in self.settings):
-            return np.full(self._loans.height, 0 if self.settings else -1)
-        return self._loans.select(pl.coalesce(*self._matches, -1)).to_series().to_numpy()
+        choice = np.full(self._loans.height, -1)
+        for column, places in reversed(self._places):
+            if column is None:
+                choice[:] = places[""]
+            else:
+                found = np.array([*places.values(), -1])[places_among(self._loans[column], list(places))]
+                choice = np.where(found < 0, choice, found)
+        return choice
 
     @cached_property
     def _own(self) -> Floats:
@@ -159,6 +160,7 @@ class Parameter:
     def by_age(self) -> bool:
         return any(isinstance(curve, AgeCurve) for curve in self._curves)
 
+    @cached_property
     def steps(self) -> Steps:
         if self.by_age:
             age = age_in_months(self._loans, self._on).astype(np.int64)
@@ -175,7 +177,7 @@ class Parameter:
 
     def values(self) -> Floats:
         """The figure in force on the valuation date."""
-        return self.steps().first
+        return self.steps.first
 
     def missing(self) -> Bools:
         unset: Bools = np.isnan([curve.values[0] for curve in self._curves])[self.choice]

@@ -143,7 +143,7 @@ class Portfolio:
 
     @cached_property
     def pd(self) -> Steps:
-        return self.in_scenario(self.parameter("pd").steps())
+        return self.in_scenario(self.parameter("pd").steps)
 
     def in_scenario(self, rates: Steps) -> Steps:
         """Annual PDs or loss rates, as the scenario's factor or economy shifts them."""
@@ -168,10 +168,10 @@ class Portfolio:
 
     @cached_property
     def risk(self) -> Risk:
-        pd, lgd = self.pd, self.parameter("lgd").steps()
+        pd, lgd = self.pd, self.parameter("lgd").steps
         if (unused := self.on_loss_rate | self.assessed_individually).any():
             pd, lgd = (steps.map(lambda values: np.where(unused, 0, values)) for steps in (pd, lgd))
-        return Risk(pd, lgd, self.parameter("prepayment").steps().map(np.nan_to_num), self.cover)
+        return Risk(pd, lgd, self.parameter("prepayment").steps.map(np.nan_to_num), self.cover)
 
     @cached_property
     def collateral(self) -> Collateral | None:

@@ -26,7 +26,7 @@ from valuation.projection.pools import Workout, by_group, lending
 def _by_month(model: Model, parameter: Parameter) -> Floats:
     """An annual probability in each month ahead, and one more. A new loan's curve starts when it is lent."""
     start = model.born * ~parameter.is_forecast
-    survival = parameter.steps().survival(np.maximum(np.arange(model.months + 2)[:, None] - start, 0) / 12)
+    survival = parameter.steps.survival(np.maximum(np.arange(model.months + 2)[:, None] - start, 0) / 12)
     rates: Floats = 1 - ratio(survival[1:], survival[:-1]) ** 12
     return rates
 

@@ -10,7 +10,7 @@ import polars as pl
 from sqlalchemy import Connection, Select, Table
 
 # SQLite spends its time per statement, so each carries many rows.
-_ROWS_A_STATEMENT = 500
+_ROWS_A_STATEMENT = 2_000
 _BITS = 56  # whole bytes of a signed integer
 
 _DTYPES: dict[type, pl.DataType] = {int: pl.Int64(), str: pl.String(), bytes: pl.Binary()}
@@ -46,7 +46,7 @@ def insert_frame(connection: Connection, table: Table, rows: pl.DataFrame, **con
 
 def _packed(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """Binding a value costs more than a shift, so small integers share one. Also gives each column's SQL."""
-    values, cells, used = list[pl.Series](), list[str](), _BITS
+    values, cells, used, mask = list[pl.Series](), list[str](), _BITS, 0
     for column in rows:
         bits = _BITS + 1
         if column.dtype.is_integer() and not column.has_nulls() and (numbers := column.to_numpy()).min() >= 0:
@@ -56,8 +56,9 @@ def _packed(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
             values, used = [*values, column], 0
         else:
             values[-1] += column * 2**used
-        cells.append(f"column{len(values)}" + (f">>{used}&{2**bits - 1}" if bits <= _BITS else ""))
-        used += bits
+            cells[-1] += f"&{mask}"
+        cells.append(f"column{len(values)}" + (f">>{used}" if used else ""))
+        used, mask = used + bits, 2**bits - 1
     return pl.DataFrame(values), cells
 
 

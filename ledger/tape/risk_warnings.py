@@ -78,7 +78,7 @@ def _on_scenarios(loans: Portfolio) -> Iterator[Finding]:
     annual = loans.parameter("loss_rate").stated_as("annual_loss_rate")
 
     def level(case: Portfolio) -> float:
-        horizon, rates = np.full((1, len(case)), float(years)), case.parameter("loss_rate").steps()
+        horizon, rates = np.full((1, len(case)), float(years)), case.parameter("loss_rate").steps
         by_pd = (1 - case.pd.survival(horizon)) * ~case.on_loss_rate
         each = np.where(annual, case.in_scenario(rates).total(horizon), by_pd)
         return float(np.nan_to_num(each[0]) @ floats(case.frame, "balance"))

@@ -94,11 +94,11 @@ class Book:
         about `chunk_size` at a time.
         """
         rules = None if policy is None else load_policy(policy)
-        closing = Closing.read(
-            location_of(self), tape, rules, to_date(as_of), with_, transactions, assessments
-        )
-        recording = self._poster.recording(recorded_at)
         with runner_for(workers, scheduler, chunk_size) as runner:
+            closing = Closing.read(
+                location_of(self), tape, rules, to_date(as_of), with_, transactions, assessments, runner
+            )
+            recording = self._poster.recording(recorded_at)
             return self._poster.post(
                 lambda connection: closing.write(
                     connection, recording, runner, overlays, strict, dry_run, progress

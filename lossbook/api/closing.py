@@ -59,10 +59,12 @@ class Closing:
         with_: "Data | None",
         transactions: "Data | None",
         assessments: "Data | None",
+        runner: Runner,
     ) -> "Closing":
         with location.peeking() as store:
             rules = policy or _last_policy(location, store)
             closes = store.closes if store else []
+        runner.prepare_for(closes[-1].closed.figures.rows if closes else 0)
         readings = closes[-1].closed.tape.readings if closes else {}
         booked = {one.date: partial(_totals_at, location, one) for one in closes}
         tapes = read_tapes(

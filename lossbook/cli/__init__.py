@@ -1,7 +1,5 @@
 """The command line. Importing a module of commands adds them, in the order that --help lists them."""
 
-import atexit
-import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -12,6 +10,7 @@ from ledger.version import VERSION
 from lossbook.cli.app import app
 from lossbook.cli.interrupts import cancellable
 from lossbook.cli.output import note, standard_output
+from lossbook.cli.process import tune_process
 from lossbook.cli.reports import report_app
 from lossbook.file_uses import one_command
 
@@ -52,9 +51,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 when done, 1 when the books refuse or a check fails, and 2 for bad input."""
-    if arguments is None:  # the process is ours, and most of a short command's objects are its modules'
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
+        tune_process()
     try:
         try:
             with cancellable(), one_command():

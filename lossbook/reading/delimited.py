@@ -231,7 +231,7 @@ class _Scan:
         frame = pl.read_csv(
             header + text, separator=self.delimiter, infer_schema=False, columns=self.places or [0]
         )
-        self.parts.append(frame.with_columns(line=lines).select(self._schema.names()))
+        self.parts.append(pl.DataFrame([lines.alias("line"), *(frame if self.places else ())]))
 
     def finish(self, decoder: Decoder, request: Request) -> Body:
         rest = self.unfinished.decode().splitlines()

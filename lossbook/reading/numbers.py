@@ -106,7 +106,7 @@ def _plain(text: pl.Series, field: Field, known: Known) -> Numbers | None:
     values = text.cast(pl.Float64, strict=False)
     if values.null_count() > text.null_count():
         return None
-    pointed = text.str.contains(".", literal=True).any()
+    pointed = any(cells.str.contains(".", literal=True).any() for cells in (text.head(), text))
     could_group = _runs_to_thousands(field, known) and known.stated != POINT
     if pointed and could_group and text.str.contains(_EITHER).any():
         return None

@@ -157,7 +157,7 @@ def _parameter(loan: Portfolio, name: str) -> Iterator[Input]:
     if origin and arrears:
         yield (
             "pd_by_arrears" if on_the_tape else name,
-            of_steps(parameter.steps()),
+            of_steps(parameter.steps),
             f"{origin}, with pd_by_arrears in {arrears}",
         )
     if origin is None or on_the_tape or arrears:
@@ -172,6 +172,6 @@ def _parameter(loan: Portfolio, name: str) -> Iterator[Input]:
     elif not parameter.missing()[0]:
         yield (
             name,
-            of_steps(parameter.steps()),
+            of_steps(parameter.steps),
             f"the logit in {origin}" if isinstance(figure, Logit) else origin,
         )

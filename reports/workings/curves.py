@@ -58,7 +58,7 @@ def curve_of(sheet: Sheet, loan: Portfolio, name: str, times: str = "") -> Curve
 
 def _inputs(sheet: Sheet, loan: Portfolio, name: str) -> Steps:
     parameter = loan.parameter(name)
-    steps, source = parameter.steps(), parameter.origin(0) or "not set"
+    steps, source = parameter.steps, parameter.origin(0) or "not set"
     pairs = zip(np.nan_to_num(steps.values[:, 0]).tolist(), (*steps.ends, _FOR_EVER), strict=True)
     runs = [(max(end for _, end in run), value) for value, run in groupby(pairs, lambda pair: pair[0])]
     found = []

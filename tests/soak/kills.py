@@ -56,10 +56,12 @@ def main(count):
                 connection.exec_driver_sql(f"CREATE DATABASE {(name := f'book_{next(numbers)}')}")
             return server.get_uri(name)
 
-        for name, new in (("SQLite", lambda: f"{folder}/{next(numbers)}.db"), ("PostgreSQL", on_server)):
-            outcomes = kill_closes(new, count // 2, name)
-            print(f"{name}: {outcomes['lost']} killed closes left nothing, and {outcomes['kept']} were whole")
-        server.cleanup()
+        try:
+            for name, new in (("SQLite", lambda: f"{folder}/{next(numbers)}.db"), ("PostgreSQL", on_server)):
+                found = kill_closes(new, count // 2, name)
+                print(f"{name}: {found['lost']} killed closes left nothing, and {found['kept']} were whole")
+        finally:
+            server.cleanup()
 
 
 if __name__ == "__main__":

@@ -25,13 +25,13 @@ def shifted_pd(
 
     path = Curve.by_year([*factor, *[factor[-1]] * reversion_years, 0.0]).after(elapsed)
     fading = [1 - (year + 0.5) / reversion_years for year in range(reversion_years)]
-    pd = pd.split_at(path.ends)
+    is_flat, pd = not pd.ends, pd.split_at(path.ends)
     state = path.on(pd.ends)[:, None]
     weight = Curve.by_year([*[1.0] * len(factor), *fading, 0.0]).after(elapsed).on(pd.ends)[:, None]
     spread = np.sqrt(1 - correlation + correlation * unexplained**2)
     moved = int((weight > 0).sum())
     own, weight = pd.values[:moved], weight[:moved]
-    pd.values[:moved] = (
-        weight * ndtr((ndtri(own) - np.sqrt(correlation) * state[:moved]) / spread) + (1 - weight) * own
-    )
+    threshold = ndtri(own[:1] if is_flat else own)
+    shifted = ndtr((threshold - np.sqrt(correlation) * state[:moved]) / spread)
+    pd.values[:moved] = weight * shifted + (1 - weight) * own
     return pd

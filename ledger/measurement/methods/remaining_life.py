@@ -31,7 +31,7 @@ def _horizon(portfolio: Portfolio) -> Floats:
 
 def remaining_life(portfolio: Portfolio) -> Life:
     """The annual rate on the balance that is expected in each period, undiscounted."""
-    rates, horizon = portfolio.in_scenario(portfolio.parameter("loss_rate").steps()), _horizon(portfolio)
+    rates, horizon = portfolio.in_scenario(portfolio.parameter("loss_rate").steps), _horizon(portfolio)
     stated = portfolio.parameter("remaining_life").values()
     years, loss = _without_schedule(portfolio, rates, horizon, stated)
     if (scheduled := np.isnan(stated) & ~portfolio.revolving).any():
