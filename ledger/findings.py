@@ -106,6 +106,7 @@ class Code(StrEnum):
     UNDONE = "undone", "warning", "A payment, payoff, write-off, recovery or sale is taken as undone."
     REINSTATED = "reinstated", "warning", "Transactions undo a closed period's write-off, payoff or sale."
     WRITE_OFF_WITH_PAYMENT = "write_off_with_payment", "warning", "A payment may have followed a write-off."
+    WRITE_OFF_UNDATED = "write_off_undated", "warning", "A write-off between distant closes has no date."
     NO_WRITE_OFFS = "no_write_offs", "warning", "Balances fell early, on a tape that cannot show a write-off."
     REDRAWN = "redrawn", "warning", "A repaid term loan has a balance again, which is taken as lent afresh."
     TOTALS_DIFFER = "totals_differ", "warning", "The tape's totals or fee differ from the transactions."

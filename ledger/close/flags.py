@@ -37,6 +37,7 @@ from valuation.arrays import Bools, Ints, ratio
 _LONG_ARREARS = 1.5  # periods of interest
 _FAR_BELOW = 0.5  # of the scheduled balance
 _FAR_ABOVE = 1.5  # times what was written off
+_DAYS_IN_A_LONG_MONTH = 35  # five weeks
 _DAYS_OF_SLACK = 3  # some systems count every month as 30 days
 
 Rule = tuple[Code, Ints]
@@ -150,6 +151,7 @@ def _on_endings(state: State, activity: Activity) -> Iterator[Rule]:
     yield Code.NO_WRITE_OFFS, early * plain
     paid_ahead = np.maximum(-ints(old, Balance.ACCRUED_INTEREST.value), 0) * events.lost
     yield Code.WRITE_OFF_WITH_PAYMENT, np.maximum(_if_written_off_first(activity), paid_ahead)
+    yield Code.WRITE_OFF_UNDATED, _accrued_until_written_off(state, activity)
     by_status = flags(tape, (pl.col("status") == "written_off") & pl.col("written_off").is_null())
     yield Code.WRITE_OFF_INFERRED, events.written_off * by_status
     repaid_before = ~events.running & flags(
@@ -258,6 +260,14 @@ def _paid_late_with_no_accrual(activity: Activity) -> Ints:
         behind[paying] |= last_paid > loans.grid.date_at(loans.period_start)
     at_stake: Ints = np.maximum(np.abs(due.period_interest), 1) * (unshown & behind)
     return at_stake
+
+
+def _accrued_until_written_off(state: State, activity: Activity) -> Ints:
+    """The period's own interest that was written off. It grows with the time between closes."""
+    events = activity.events
+    long = (activity.until - activity.entering.on).astype(np.int64) > _DAYS_IN_A_LONG_MONTH
+    opening = to_minor(ints(activity.old, Balance.ACCRUED_INTEREST.value) * events.share_written_off)
+    return np.maximum(state.interest_given_up - opening, 0) * (long & (events.written_off > 0) & ~events.sold)
 
 
 def _if_written_off_first(activity: Activity) -> Ints:

@@ -93,6 +93,10 @@ MESSAGES = {
         "Written off beside a payment, or with interest paid in advance. The payment is taken to have come "
         "first, which decides how much of the fee or interest was written off. Give transactions"
     ),
+    Code.WRITE_OFF_UNDATED: (
+        "Written off on an unknown day, more than a month after the last close. Interest is accrued up to "
+        "this close and then written off, so revenue and write-offs may both be too high. Give transactions"
+    ),
     Code.NO_WRITE_OFFS: (
         "The balance fell faster than its schedule, which is taken as cash because the tape has no column "
         "written_off. If nothing is ever written off in part, put written_off = 0 under [tape.defaults]"

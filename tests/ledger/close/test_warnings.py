@@ -39,6 +39,14 @@ def test_a_second_reading_is_named_with_the_amount_at_stake(quick_book, code, be
     assert (row["loan_id"], row["amount"]) == (after[0].get("loan_id", "A"), amount)
 
 
+@pytest.mark.parametrize(("day", "amounts"), [("2025-01-31", []), ("2025-06-30", [10_000 * 0.01 * 6])])
+def test_interest_up_to_a_write_off_is_named_if_the_closes_are_far_apart(quick_book, day, amounts):
+    terms = PLAIN | {"repayment": "bullet"}
+    quick_book.close(tape(loan(**terms | OWING, written_off=0)), rules(staging=SICR), "2024-12-31")
+    quick_book.close(tape(loan(**terms | LOST, written_off=10_000)), as_of=day)
+    assert quick_book.report("exceptions").filter(code="write_off_undated")["amount"].to_list() == amounts
+
+
 def test_a_borrowers_new_loan_may_continue_the_one_that_it_paid_off(quick_book):
     own = {"borrower_id": "Ada"}
     after = [own | {"balance": 0}, own | NEW | {"principal": 25_000, "balance": 25_000}]
