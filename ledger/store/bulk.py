@@ -63,7 +63,8 @@ def _packed(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
 
 
 def _parameters(rows: pl.DataFrame, count: int) -> Iterator[list[Any]]:
-    if all(dtype.is_integer() for dtype in rows.dtypes):
+    # With an empty cell, NumPy would make floats of them all.
+    if all(column.dtype.is_integer() and not column.has_nulls() for column in rows):
         return map(methodcaller("tolist"), rows.to_numpy(order="c").reshape(-1, count * rows.width))
     return (list(chain.from_iterable(part.rows())) for part in rows.iter_slices(count))
 
