@@ -40,8 +40,6 @@ class Model:
     def close(self, day, balance, written_off):
         if day <= self.closed_to:
             return "nothing" if (day, balance, written_off) in self.closes else "refused"
-        if self.closes and written_off < self.closes[-1][2]:
-            return "refused"
         self.closes.append((day, balance, written_off))
         return self.posted()
 
