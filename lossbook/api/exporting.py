@@ -17,7 +17,7 @@ from lossbook.files import check_output, require_ending, written_whole
 from lossbook.inputs.dates import DateLike, to_date
 from lossbook.inputs.policy_files import PolicySource, load_policy
 from reports.exports import EXPORTS
-from reports.exports.extract import Extract, Rendered, Selection
+from reports.exports.extract import Extract, Rendered, Selection, in_range
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def export(
     `delimiter` (audit), `siren` (fec), `tax_rate` (xero) and `day_first` (quickbooks).
     """
     location = location_of(book)
-    render = _layout(to, options)
+    render = layout_of(to, options)
     selection = Selection(
         to_date(start), to_date(as_of), batch, after, standing, impairment_only, write_offs_to
     )
@@ -67,7 +67,7 @@ def export(
             require_ending(Path(output), f"an export to {to}", _endings(rendered))
             files = {Path(output): rendered.content}
         _write(files)
-        notes = [*_notes(extract), *rendered.notes]
+        notes = [*selection_notes(extract), *rendered.notes]
         if len(rendered.split) > max(len(files), 1):
             notes.append(
                 f"Too long for one import. Give --output a folder, to get {len(rendered.split)} files."
@@ -75,7 +75,7 @@ def export(
         return ExportResult(tuple(batch.number for batch in extract.batches), tuple(files), tuple(notes))
 
 
-def _layout(to: str, options: Mapping[str, object]) -> Callable[..., Rendered]:
+def layout_of(to: str, options: Mapping[str, object]) -> Callable[..., Rendered]:
     if to not in EXPORTS:
         raise BadInput(f'There is no export to "{to}". The choices are: {", ".join(EXPORTS)}.')
     for option in options:
@@ -110,7 +110,7 @@ def _write(files: Mapping[Path, Iterable[bytes]]) -> None:
             out.flush()
 
 
-def _notes(extract: Extract) -> Iterator[str]:
+def selection_notes(extract: Extract) -> Iterator[str]:
     selection = extract.selection
     if not extract.batches:
         yield "No batch matches, so the export has no journals."
@@ -119,14 +119,14 @@ def _notes(extract: Extract) -> Iterator[str]:
     ):
         yield "Manual journals are left out, but for their entries on loans.overlay."
     if selection.after is not None:
-        later = (batch for batch in extract.store.batches if batch.number > selection.after)
+        later = in_range(extract.store, selection)
         if missed := [str(batch.number) for batch in later if not selection.spans(batch)]:
             yield (
                 f"Batches recorded after batch {selection.after} but dated outside the span are left out: "
                 f"{', '.join(missed)}."
             )
         else:
-            yield f"Next time, export with --after {extract.store.batches[-1].number}."
+            yield f"Next time, export with --after {later[-1].number if later else selection.after}."
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,8 @@ def _menu(library: Library, store: Store | None, name: str, query: queries.Query
     for key, view in library.views.items():
         if store and (task := task_of(key)) and (not view.report or view.report.applies_to(store, close)):
             tasks.setdefault(task, []).append(Item(view.title, query.url(key), key == name))
+    if store:
+        tasks[_AUDIT].append(Item("Export the journal", query.url("exports", as_of=None), name == "exports"))
     for key, (task, title, role) in _WRITING.items():
         if library.visitor and library.visitor.may(role):
             tasks.setdefault(task, []).append(

@@ -13,9 +13,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from ledger.core.errors import BadInput
 from ledger.store.book import Store
 from ledger.store.workflow.users import Role
-from lossbook.api.book import book_named
-from lossbook.api.exporting import export
-from lossbook.web import links, queries
+from lossbook.web import exports, links, queries
 from lossbook.web.api import MEDIA_TYPES
 from lossbook.web.guard import SELF_STYLED
 from lossbook.web.menu import frame
@@ -24,6 +22,7 @@ from lossbook.web.spool import Download
 from lossbook.web.views import Answer, Library, View
 from lossbook.web.wording import EXPORT_TITLES, for_the_site, utc
 from reports.dates import long_date, period_start, report_date
+from reports.exports.wording import batch_title
 from reports.formats.charts import write_charts
 from reports.formats.html import TEMPLATES
 from reports.formats.text import printable
@@ -35,11 +34,11 @@ _TEMPLATES = TEMPLATES.overlay(
     finalize=lambda value: printable(value) if type(value) is str else value,
 )
 _TEMPLATES.filters |= {"long_date": long_date, "for_the_site": for_the_site, "utc": utc}
+_TEMPLATES.filters |= {"batch_title": batch_title, "numbered": exports.numbered}
 _TEMPLATES.globals |= {"Role": Role, "EXPORTS": EXPORT_TITLES}
 # Views with a row for each close or batch, which a page shows newest first.
 _BY_DATE = {"closes", "account", "capital", "dynamic-fund"}
 _MOST_ROWS = 1_000
-_EXPORT_ENDINGS = {"fec": "txt", "hledger": "journal", "beancount": "beancount"}
 
 
 def page_routes(library: Library) -> APIRouter:
@@ -101,15 +100,15 @@ def _add_files(router: APIRouter, library: Library) -> None:
         return Download(write, f"{stem}.{format}", MEDIA_TYPES.get(format, "text/html"))
 
     @router.get("/export", dependencies=needs(Role.viewer))
-    def journal(request: Request, query: Annotated[queries.Export, Query()]) -> StreamingResponse:
-        with library.shown_to(request).reading(query) as store:
-            book = book_named(library.default, store.name)
+    def journal(request: Request, query: Annotated[queries.ExportFile, Query()]) -> StreamingResponse:
+        return exports.download(library.shown_to(request), query)
 
-        def write(out: BinaryIO) -> None:
-            export(book, query.to, out, **query.chosen("book", "to"))
-
-        stem = "-".join(str(part) for part in ("journal", query.to, query.as_of) if part)
-        return Download(write, f"{stem}.{_EXPORT_ENDINGS.get(query.to, 'csv')}", "text/plain; charset=utf-8")
+    @router.get("/exports", dependencies=needs(Role.viewer))
+    def journal_page(request: Request, query: Annotated[queries.Export, Query()]) -> HTMLResponse:
+        shown = library.shown_to(request)
+        with shown.reading(query) as store:
+            around = frame(shown, store.connection, store, "exports", query)
+            return render("exports.html", around | exports.page(store, query))
 
 
 def _add_page(router: APIRouter, library: Library, name: str, view: View) -> None:

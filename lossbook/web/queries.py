@@ -20,6 +20,7 @@ def _read_date(text: Any) -> date | None:
 
 
 Day = Annotated[date | None, BeforeValidator(_read_date)]
+Number = Annotated[int | None, BeforeValidator(lambda text: None if text == "" else text)]
 Stage = Annotated[int | None, Field(ge=1, le=3)]
 
 
@@ -76,6 +77,13 @@ class Journal(Entries, Paged):
 class Export(Span):
     to: str = "gl"
     impairment_only: bool = False
+    batch: Number = None
+    after: Number = None
+    through: Number = None
+
+
+class ExportFile(Export):
+    part: int | None = Field(None, ge=1, description="Which file, of an export too long for one import.")
 
 
 class Loan(Query):

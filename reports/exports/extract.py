@@ -36,10 +36,11 @@ class Selection:
     standing: bool = False  # leave out a reversed close together with its reversal
     impairment_only: bool = False  # leave out what a core system posts
     write_offs_to: str | None = None  # the account to which that system charges them, if not the allowance
+    through: int | None = None  # no batch recorded after this one
 
     @property
     def by_number(self) -> bool:
-        return self.batch is not None or self.after is not None
+        return (self.batch, self.after, self.through) != (None, None, None)
 
     def spans(self, batch: Batch) -> bool:
         return (self.start or date.min) <= batch.date <= (self.end or date.max)
@@ -152,17 +153,25 @@ def _write_off_account(store: Store, selection: Selection) -> int:
     return account
 
 
+def in_range(store: Store, selection: Selection) -> list[Batch]:
+    """The batches that `after` and `through` allow, whatever their dates."""
+    after = store.batch(selection.after).number if selection.after else 0
+    through = (store.batches[-1] if selection.through is None else store.batch(selection.through)).number
+    if through < after:
+        raise BadInput(f"An export that starts after batch {after} cannot end with batch {through}.")
+    return [batch for batch in store.batches if after < batch.number <= through]
+
+
 def _selected(store: Store, selection: Selection) -> list[Batch]:
     check_span(selection.start, selection.end)
     if selection.batch is not None:
-        if selection.after is not None:
+        if (selection.after, selection.through) != (None, None):
             raise BadInput("Give --batch for one batch or --after for all later ones, not both.")
         batch = store.batch(selection.batch)
         if not selection.spans(batch):
             raise BadInput(f"Batch {batch.number} is dated {batch.date}, which is outside the span.")
         return [batch]
-    after = store.batch(selection.after).number if selection.after else 0
-    batches = [batch for batch in store.batches if batch.number > after and selection.spans(batch)]
+    batches = list(filter(selection.spans, in_range(store, selection)))
     if not selection.standing:
         return batches
     # A reversal stays if its close is not here, as the receiver may have that close already.

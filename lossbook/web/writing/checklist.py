@@ -14,12 +14,12 @@ from ledger.store.workflow.users import Role, every_user, requires_approval
 from lossbook.api.checklist import FileKind, checklist_of, start_again
 from lossbook.api.preparing import Preparation
 from lossbook.api.uploads import uploaded
+from lossbook.web.exports import posting_of
 from lossbook.web.pages import first_rows
 from lossbook.web.work import Job
 from lossbook.web.writing.drafts import table_download
 from lossbook.web.writing.steps import steps_of
 from lossbook.web.writing.visit import Pages, Visit
-from reports.dates import period_start
 from reports.pack.review import unpacked
 
 pages = Pages()
@@ -46,7 +46,7 @@ def overview(visit: Visit) -> Response:
         last = store.close_at() if store else None
         values = {
             "last": last,
-            "period": store and last and (period_start(store, last.date), last.date),
+            "posting": store and last and posting_of(store, last),
             "required": requires_approval(connection, book),
             "waiting": drafts_of(connection, book, State.SUBMITTED),
             "is_alone": not any(

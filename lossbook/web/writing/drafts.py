@@ -16,13 +16,13 @@ from ledger.store.workflow.users import Role, every_user, requires_approval
 from lossbook.api.checklist import checklist_of
 from lossbook.api.drafts import Decision
 from lossbook.web.api import MEDIA_TYPES
+from lossbook.web.exports import posting_of
 from lossbook.web.guard import WITH_SCRIPT
 from lossbook.web.pages import first_rows
 from lossbook.web.spool import Download, as_attachment
 from lossbook.web.work import Job
 from lossbook.web.writing.steps import steps_of
 from lossbook.web.writing.visit import Pages, Visit
-from reports.dates import period_start
 from reports.formats import writer_of
 from reports.pack.review import EACH_EXCEPTION, NOTES, POLICY, unpacked
 from reports.table import Table
@@ -74,7 +74,6 @@ def review(visit: Visit) -> Response:
             if store
             else []
         )
-        closes = [one.date for one in posted if store and one in store.closes]
         notes = tables.pop(NOTES, None)
         return visit.page(
             "draft",
@@ -85,7 +84,7 @@ def review(visit: Visit) -> Response:
             required=requires_approval(connection, draft.book),
             approvers=[user.name for user in approvers if not draft.was_prepared_by(user.name)],
             approved=any(one.approved_by for one in posted),
-            period=(period_start(store, closes[0]), closes[-1]) if store and closes else None,
+            posting=posting_of(store, posted[0]) if store and posted else None,
             notes=notes.frame["note"].to_list() if notes else [],
             section_of=_section_of,
             has_policy=POLICY in tables,

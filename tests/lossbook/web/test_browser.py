@@ -98,3 +98,15 @@ def test_the_menu_works_by_keyboard(page):
         page.keyboard.press("Enter")
     page.wait_for_url("**/roll-forward")
     assert page.locator("[aria-current=page]").first.inner_text() == "Roll-forward"
+
+
+def test_what_was_posted_after_a_batch_is_chosen_listed_and_downloaded(page):
+    page.goto("/log")
+    click(page.get_by_role("link", name="Export the journal"))
+    page.get_by_label("Posted after batch").select_option("5")
+    click(page.get_by_role("button", name="Show what the file holds"))
+    assert rows(page, "Batches in the file").get_by_role("link").all_inner_texts() == ["6", "7"]
+    assert_accessible(page)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the journal").click()
+    assert download.value.suggested_filename == "journal-gl-batches-6-to-7.csv"
