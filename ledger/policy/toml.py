@@ -26,8 +26,8 @@ _TOO_LARGE = "it has a whole number with far too many digits."
 def toml_keys(text: str) -> dict[str, Any]:
     """Raises a ValueError, whose message is to follow "This is not valid TOML:"."""
     # The parser's cost grows with the square of the number of parts in a key.
-    if re.search(rf"(?:\.\s*+{_TOML_KEY}\s*+){{{_DEEPEST}}}[.=\]]", text):
-        raise ValueError(_TOO_DEEP)
+    if deep := re.search(rf"(?:\.\s*+{_TOML_KEY}\s*+){{{_DEEPEST}}}[.=\]]", text):
+        raise ValueError(_on_line(_TOO_DEEP, text.count("\n", 0, deep.start()) + 1))
     try:
         keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -36,17 +36,23 @@ def toml_keys(text: str) -> dict[str, Any]:
         raise ValueError(_TOO_DEEP) from None
     except ValueError:
         raise ValueError(_TOO_LARGE) from None
-    _check_size(keys, 0)
+    _check_size(text, keys, (), 0)
     return keys
 
 
-def _check_size(value: object, depth: int) -> None:
+def _check_size(text: str, value: object, path: tuple[str, ...], depth: int) -> None:
     if depth > _DEEPEST:
-        raise ValueError(_TOO_DEEP)
+        raise ValueError(_on_line(_TOO_DEEP, line_of(text, path)))
     if isinstance(value, int) and value.bit_length() > 256:
-        raise ValueError(_TOO_LARGE)
-    for inner in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _check_size(inner, depth + 1)
+        raise ValueError(_on_line(_TOO_LARGE, line_of(text, path)))
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        _check_size(text, inner, (*path, key), depth + 1)
+    for inner in value if isinstance(value, list) else ():
+        _check_size(text, inner, path, depth + 1)
+
+
+def _on_line(fault: str, line: int | None) -> str:
+    return f"{fault} See line {line}." if line else fault
 
 
 def _fault(text: str, error: tomllib.TOMLDecodeError) -> str:

@@ -39,7 +39,6 @@ def open_delimited(
             break
     else:
         lines = start.split(b"\n")
-    limits.refuse_above(limits.LINE_BYTES, max(map(len, lines[:wanted])), name, "bytes on one line")
     first_lines = [line.decode() + "\n" for line in lines[:wanted]]
     if hint := _EXCEL_HINT.fullmatch(first_lines[0]):
         first_lines[0] = "\n"
@@ -132,7 +131,7 @@ class _Scan:
             return
         if not block.endswith(b"\n"):
             block, self.ends_abruptly = block + b"\n", True
-        limits.refuse_above(limits.LINES, self.line + block.count(b"\n"), self.name, "lines")
+        limits.refuse_above(limits.LINES, self.line - 1 + block.count(b"\n"), self.name, "lines")
         padding = set(b' \t\v\f"') - set(self.delimiter.encode())
         self.needs_trimming = (
             self.needs_trimming or not block.isascii() or any(byte in block for byte in padding)
@@ -189,10 +188,13 @@ class _Scan:
             padded = re.sub(f'" +(?={re.escape(self.delimiter)}|$)', '"', texts[place])
             if padded != texts[place] and padded.count('"') % 2 == 0:
                 return next(csv.reader([padded], delimiter=self.delimiter, skipinitialspace=True)), place + 1
-            too_long = "field limit" in str(error) and reader.line_num == 1
+            fault = _UNCLOSED
+            if "field limit" in str(error):
+                doubt = ", or its quote is not closed" * (reader.line_num > 1)
+                fault = f"a cell is too long to read (over {csv.field_size_limit():,} characters){doubt}."
             if self._may_be_footer(texts[place:]):
                 return [texts[place]], place + 1
-            self._refuse(self.line + place, "a cell is too long to read." if too_long else _UNCLOSED)
+            self._refuse(self.line + place, fault)
         # Two stray quotes would make one cell of all the rows between them.
         inside = (text for cell in row for text in islice(cell.split("\n"), 1, None))
         if self.width > 2 and sum(text.count(self.delimiter) for text in inside) >= self.width - 1:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import IO
@@ -27,10 +27,19 @@ _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}")
 
 
 class Decoder:
-    """Gives a stream as blocks of whole lines. `assumed` tells afterwards if a code page was assumed."""
+    """Gives a stream as blocks of whole lines. `assumed` tells afterwards if a code page was assumed.
 
-    def __init__(self, name: str, stated: str | None = None, advice: str = "") -> None:
-        self._name, self._stated = name, stated
+    Programs write JSON on one line. So if `is_json` holds for the first bytes, a block may end at a comma.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        stated: str | None = None,
+        advice: str = "",
+        is_json: Callable[[bytes], bool] | None = None,
+    ) -> None:
+        self._name, self._stated, self._is_json = name, stated, is_json
         self._advice = advice or _SAVE_AS_UTF8
         self._line = 1
         self._proved_utf8 = False
@@ -70,17 +79,32 @@ class Decoder:
             ) from None
 
     def _whole_lines(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        rest = b""
-        for chunk in chunks:
+        rest, first = b"", next(chunks)
+        is_json = self._is_json is not None and self._is_json(first)
+        for chunk in chain([first], chunks):
             chunk = rest + chunk
             # A last carriage return waits, as its line feed may open the next chunk.
             end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
-            rest = chunk[end:]
-            limits.refuse_above(limits.LINE_BYTES, len(rest), self._name, "bytes on one line")
-            if end:
-                yield _with_line_feeds(chunk[:end])
+            if is_json:
+                end = max(end, chunk.rfind(b",") + 1)
+            block, rest = _with_line_feeds(chunk[:end]), chunk[end:]
+            if not is_json:
+                self._check_lines(block)
+            if block:
+                yield block
+            self._check_lines(rest.removesuffix(b"\r"))
         if rest := rest.rstrip(b"\x1a"):  # the end-of-file mark of DOS
             yield _with_line_feeds(rest)
+
+    def _check_lines(self, block: bytes) -> None:
+        """It strides by the longest line allowed, so a block takes only a few searches."""
+        start, most = 0, limits.LINE_BYTES
+        while len(block) - start > most:
+            end = block.rfind(b"\n", start, start + most + 1)
+            if end < 0:
+                place = f"{self._name}, line {self._line_at(block, start)},"
+                limits.refuse_above(most, len(block) - start, place, "bytes on one line")
+            start = end + 1
 
     def _as_utf8(self, block: bytes) -> bytes:
         """The first bytes beyond ASCII decide between UTF-8 and Windows-1252, for the whole file."""

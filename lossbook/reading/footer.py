@@ -46,7 +46,8 @@ def without_footer(
 ) -> tuple[Body, list[str]]:
     """The rows alone, and notes on what was left out. Any other line of the wrong width is a problem."""
     stated = request.settings.footer_lines
-    lines = _last_lines(body, limits.FOOTER_LINES + stated)
+    most = limits.FOOTER_LINES + stated
+    lines = _last_lines(body, most + 1)
     footer = lines[len(lines) - stated :] if stated < len(lines) else lines
     totals: list[_Line] = []
     for place in reversed(range(len(lines) - len(footer))):
@@ -56,6 +57,11 @@ def without_footer(
         elif not _is_note(line, above, places, request):
             break
         footer.append(line)
+    if len(footer) > most:
+        advice = request.advice("", "footer_lines", len(footer), otherwise="Delete them.")
+        advice = advice.replace("Add", "Count them, and add a line such as")
+        message = f"more than {most:,} lines from here on look like a footer. {advice}"
+        problems.add(cells.name, message, line=lines[0].number)
     left_out = {line.number for line in footer}
     for number, row in body.misfits.items():
         if number not in left_out:

@@ -15,6 +15,7 @@ from lossbook.reading.cells import SAMPLE_ROWS, Body, Cells, as_text, trimmed
 
 JSON_FORM = "JSON records"
 _FRAME = "the frame"
+_ROW_BYTES = 50  # what a row of a tape takes as text, at the least
 
 
 def open_polars(frame: pl.DataFrame) -> Cells:
@@ -73,13 +74,24 @@ def open_parquet(name: str, source: Path | bytes) -> Cells:
 
     headers = read(lambda file: file.head(0)).columns
     height = read(lambda file: file.select(pl.len())).item()
-    return _typed_cells(
-        name,
-        "Parquet",
-        headers,
-        height,
-        lambda place: read(lambda file: file.select(pl.nth(place))).to_series(),
-    )
+    packed = source.stat().st_size if isinstance(source, Path) else len(source)
+    texts: dict[int, int] = {}
+
+    def check(unpacked: int) -> None:
+        limits.refuse_unpacking(packed, unpacked, name, "save it as CSV")
+
+    def column(place: int) -> pl.Series:
+        """Repeated text is held once until it is worked on, so it is measured before it costs anything."""
+        check(height * _ROW_BYTES)
+        cells = read(lambda file: file.select(pl.nth(place))).to_series()
+        if cells.dtype in (pl.String, pl.Binary, pl.Categorical, pl.Enum):
+            sizes = cells.bin.size() if cells.dtype == pl.Binary else cells.cast(pl.String).str.len_bytes()
+            size = int(sizes.cast(pl.Int64).sum())
+            check(sum((texts | {place: size}).values()))
+            texts[place] = size
+        return cells
+
+    return _typed_cells(name, "Parquet", headers, height, column)
 
 
 def open_json(name: str, blocks: Iterator[bytes]) -> Cells:

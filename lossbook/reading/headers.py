@@ -49,7 +49,7 @@ def _inputs_if_sound(sql: str) -> list[str]:
 
 
 def recognised(row: Row, keys: Collection[str]) -> int:
-    return len({key for cell in row if (key := folded(_BRACKETED.sub("", cell))) in keys})
+    return len({key for cell in row if cell and (key := folded(_BRACKETED.sub("", cell))) in keys})
 
 
 def filled(row: Row) -> int:
@@ -141,7 +141,7 @@ def places_of(name: str, headers: Sequence[str], claimed: Collection[str] = ()) 
     return [
         place
         for place, header in enumerate(headers)
-        if key and folded(header) == key and header not in claimed
+        if key and header and folded(header) == key and header not in claimed
     ]
 
 
@@ -220,7 +220,7 @@ def _or_synonyms(
     others = [
         place
         for place, header in enumerate(cells.headers)
-        if place not in taken and folded(without_unit(header, request)) in keys
+        if header and place not in taken and folded(without_unit(header, request)) in keys
     ]
     if own:
         matching.notes += [

@@ -8,7 +8,9 @@ FILE_BYTES = 16 * GIGABYTE  # on disk, and again once gzip is unpacked
 WHOLE_FILE_BYTES = GIGABYTE  # JSON and pipes, which are held in memory
 WORKBOOK_BYTES = 4 * GIGABYTE  # unpacked
 WORKBOOK_CELLS = 110_000_000  # in the rectangle that a sheet's cells span
-WORKBOOK_EMPTY_CELLS = 10_000_000  # of those, and a further ten for each that is filled
+WORKBOOK_EMPTY_CELLS = 10_000_000  # in all its sheets, and a further ten for each that is filled
+# A compressed file may hold this much, and so many times its own size more. So a small one costs little.
+UNPACKED_BYTES, UNPACKED_TIMES = 20_000_000, 100
 POLICY_BYTES = 10**7
 ROWS = 20_000_000
 LINES = 2 * ROWS  # of text, blank ones included
@@ -23,3 +25,11 @@ MISFIT_LINES = 1_000  # with the wrong number of cells; after so many, reading s
 def refuse_above(limit: int, found: int, name: str, what: str) -> None:
     if found > limit:
         raise BadInput(f"{name} has more than {limit:,} {what}, which is the most that Lossbook reads.")
+
+
+def refuse_unpacking(packed: int, unpacked: int, name: str, remedy: str) -> None:
+    if unpacked > UNPACKED_BYTES + UNPACKED_TIMES * packed:
+        raise BadInput(
+            f"{name} unpacks to more than {UNPACKED_TIMES} times its size, so it is nearly all repetition. "
+            f"If it is the right file, {remedy}."
+        )

@@ -77,7 +77,7 @@ def _open_file(path: Path, request: Request, keys: Collection[str]) -> Cells:
             raise BadInput(f"{name} is {what}. Lossbook reads CSV, gzip, Excel workbooks, Parquet and JSON.")
     packed = start.startswith(_GZIP)
     advice = request.advice("", "encoding", "cp1251").replace("Add", "Add a line such as")
-    decoder = Decoder(name, request.settings.encoding, advice)
+    decoder = Decoder(name, request.settings.encoding, advice, _is_json)
     blocks = _text_blocks(name, source, packed, decoder)
     first = next(blocks, b"")
     blocks = chain([first], blocks)
@@ -99,7 +99,9 @@ def _text_blocks(name: str, source: Path | bytes, packed: bool, decoder: Decoder
             source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as file,
             gzip.open(file) if packed else nullcontext(file) as stream,
         ):
-            yield from decoder.blocks(cast(IO[bytes], stream))
+            for block in decoder.blocks(cast(IO[bytes], stream)):
+                limits.refuse_unpacking(file.tell(), stream.tell(), name, "unpack it first")
+                yield block
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise BadInput(f"{name} is a gzip file that is damaged or cut short: {error}.") from None
     except OSError as error:

@@ -16,15 +16,15 @@ from lossbook.reading import limits
 from lossbook.reading.cells import SAMPLE_ROWS, Body, Cells, as_text, trimmed
 from lossbook.reading.headers import Row, filled, find_header, folded, recognised
 from lossbook.reading.request import Request
-from lossbook.reading.xlsx_survey import survey
+from lossbook.reading.xlsx_survey import Span, check_spans, survey
 
 # A column of a sheet, from its first row: each cell's `text`, and its `number` if it is a number cell.
 _COLUMN = pl.Schema({"text": pl.String, "number": pl.Float64})
 
 
 class _Xlsx:
-    def __init__(self, name: str, source: Path | bytes) -> None:
-        self._sheets = survey(name, source if isinstance(source, Path) else io.BytesIO(source))
+    def __init__(self, name: str, source: Path | bytes, size: int) -> None:
+        self._sheets = survey(name, source if isinstance(source, Path) else io.BytesIO(source), size)
         # Given a path, fastexcel would go by its ending.
         self._reader = fastexcel.read_excel(source.read_bytes() if isinstance(source, Path) else source)
         self.sheets = {title: sheet.visible for title, sheet in self._sheets.items()}
@@ -74,9 +74,14 @@ class _Xlsx:
 class _Xls:
     """The format before 2007. It is read with xlrd, which shows error cells where fastexcel hides them."""
 
-    def __init__(self, source: Path | bytes) -> None:
+    def __init__(self, name: str, source: Path | bytes) -> None:
         content = source.read_bytes() if isinstance(source, Path) else source
-        self._book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+        self._book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), on_demand=True)
+        spans = []
+        for sheet in map(self._book.sheet_by_index, range(self._book.nsheets)):
+            empty = sum(sheet.row_types(row).count(xlrd.XL_CELL_EMPTY) for row in range(sheet.nrows))
+            spans.append(Span(sheet.name, sheet.nrows, sheet.ncols, sheet.nrows * sheet.ncols - empty))
+            check_spans(name, spans)
         self.sheets = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
     def texts(self, sheet: str) -> dict[int, pl.Series]:
@@ -124,7 +129,7 @@ def open_workbook(
     limits.refuse_above(limits.WHOLE_FILE_BYTES, size, name, "bytes")
     first_rows = request.settings.title_lines + limits.TITLE_LINES
     with _refusing_damage(name):
-        book = _Xls(source) if old else _Xlsx(name, source)
+        book = _Xls(name, source) if old else _Xlsx(name, source, size)
         tops = {
             sheet: _top(book.texts(sheet), first_rows) for sheet in _candidates(name, book.sheets, request)
         }
