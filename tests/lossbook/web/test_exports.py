@@ -53,7 +53,7 @@ def test_each_posting_offers_just_its_own_batches_and_names_those_around_it(site
     assert "Batch 1 has since been reversed by batch 2" in pages[0].text
     checklist = person.open("/close")
     assert files(checklist) == files(pages[2])
-    assert "leaves out batch 2, posted earlier" in checklist.text
+    assert "leaves out batch 2, posted since the previous close" in checklist.text
     assert "leaves out batch 5, posted later" in checklist.text
 
 
@@ -127,3 +127,9 @@ def test_an_export_that_is_too_long_for_one_import_comes_in_parts(site, monkeypa
 def test_a_choice_that_cannot_be_met_is_refused(site, choice, message):
     response = site.get(f"/export?{choice}")
     assert (response.status_code, message in response.text) == (400, True)
+
+
+def test_a_batchs_reason_is_shown_as_it_was_typed(read):
+    page = read("/exports?after=3&through=4")
+    assert page.column("Description")[0].text == "Reversal of batch 3: <script>alert(2)</script>"
+    assert "script" not in {tag for tag, _ in page.tags}
