@@ -12,6 +12,7 @@ import polars as pl
 from ledger.core.errors import BadInput
 from lossbook.reading import limits
 from lossbook.reading.cells import SAMPLE_ROWS, Body, Cells, as_text, trimmed
+from lossbook.reading.parquet_footer import unpacked_bytes
 
 JSON_FORM = "JSON records"
 _FRAME = "the frame"
@@ -75,6 +76,7 @@ def open_parquet(name: str, source: Path | bytes) -> Cells:
     headers = read(lambda file: file.head(0)).columns
     height = read(lambda file: file.select(pl.len())).item()
     packed = source.stat().st_size if isinstance(source, Path) else len(source)
+    stated = unpacked_bytes(source)
     texts: dict[int, int] = {}
 
     def check(unpacked: int) -> None:
@@ -82,7 +84,7 @@ def open_parquet(name: str, source: Path | bytes) -> Cells:
 
     def column(place: int) -> pl.Series:
         """Repeated text is held once until it is worked on, so it is measured before it costs anything."""
-        check(height * _ROW_BYTES)
+        check(max(stated, height * _ROW_BYTES))
         cells = read(lambda file: file.select(pl.nth(place))).to_series()
         if cells.dtype in (pl.String, pl.Binary, pl.Categorical, pl.Enum):
             sizes = cells.bin.size() if cells.dtype == pl.Binary else cells.cast(pl.String).str.len_bytes()

@@ -12,6 +12,7 @@ import xlwt
 
 from lossbook import BadInput, load_policy
 from lossbook.reading import encoding, limits
+from lossbook.reading.parquet_footer import unpacked_bytes
 from tests.tape_files import CLEAN, MEANT, read, refusal, rows_of, text, values
 
 REPETITION = "unpacks to more than 100 times its size"
@@ -63,6 +64,15 @@ def test_a_text_that_is_stored_once_counts_for_each_cell(tmp_path):
     for dtype in (pl.String, pl.Categorical):
         rows.with_columns(segment=pl.lit(long, dtype)).write_parquet(tmp_path / "many.parquet")
         assert REPETITION in refusal(tmp_path / "many.parquet")
+
+
+@pytest.mark.parametrize("group", [50, 1000])
+def test_parquet_is_measured_by_its_footer_before_a_column_is_unpacked(tmp_path, group):
+    path = tmp_path / "tape.parquet"
+    rows = pl.DataFrame(CLEAN)[[0] * 1000].with_columns(remark=pl.format("{}" + "x" * 30_000, pl.row_index()))
+    rows.write_parquet(path, row_group_size=group, statistics=False)
+    assert unpacked_bytes(path) == pytest.approx(1000 * 30_000, rel=0.01)
+    assert REPETITION in refusal(path)
 
 
 def test_parquet_cannot_have_far_more_rows_than_bytes(tmp_path, monkeypatch):
