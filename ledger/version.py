@@ -1,3 +1,3 @@
 """The version of the product, which every batch records."""
 
-VERSION = "1.1.0.dev0"
+VERSION = "1.1.0"

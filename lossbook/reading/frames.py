@@ -80,7 +80,7 @@ def open_parquet(name: str, source: Path | bytes) -> Cells:
     texts: dict[int, int] = {}
 
     def check(unpacked: int) -> None:
-        limits.refuse_unpacking(packed, unpacked, name, "save it as CSV")
+        limits.refuse_unpacking(packed, unpacked, name, "save it as CSV", limits.PARQUET_TIMES)
 
     def column(place: int) -> pl.Series:
         """Repeated text is held once until it is worked on, so it is measured before it costs anything."""

@@ -11,6 +11,7 @@ WORKBOOK_CELLS = 110_000_000  # in the rectangle that a sheet's cells span
 WORKBOOK_EMPTY_CELLS = 10_000_000  # in all its sheets, and a further ten for each that is filled
 # A compressed file may hold this much, and so many times its own size more. So a small one costs little.
 UNPACKED_BYTES, UNPACKED_TIMES = 20_000_000, 100
+PARQUET_TIMES = 300  # it packs loans that differ only in their ids into a third of a byte each
 POLICY_BYTES = 10**7
 ROWS = 20_000_000
 LINES = 2 * ROWS  # of text, blank ones included
@@ -27,9 +28,9 @@ def refuse_above(limit: int, found: int, name: str, what: str) -> None:
         raise BadInput(f"{name} has more than {limit:,} {what}, which is the most that Lossbook reads.")
 
 
-def refuse_unpacking(packed: int, unpacked: int, name: str, remedy: str) -> None:
-    if unpacked > UNPACKED_BYTES + UNPACKED_TIMES * packed:
+def refuse_unpacking(packed: int, unpacked: int, name: str, remedy: str, times: int = UNPACKED_TIMES) -> None:
+    if unpacked > UNPACKED_BYTES + times * packed:
         raise BadInput(
-            f"{name} unpacks to more than {UNPACKED_TIMES} times its size, so it is nearly all repetition. "
+            f"{name} unpacks to more than {times} times its size, so it is nearly all repetition. "
             f"If it is the right file, {remedy}."
         )

@@ -18,4 +18,4 @@ def test_every_command_that_writes_a_table_has_its_columns_listed():
     lines = "\n".join(surface())
     writers = re.findall(r"(?m)^command lossbook (.+): --output$", lines)
     unlisted = {one for one in writers if not re.search(f"(?m)^output (lossbook )?{one}[ ,:]", lines)}
-    assert unlisted == {"init", "backtest"}  # one writes a policy, and the other is `report backtest`
+    assert unlisted == {"init", "backtest", "sensitivity"}  # a policy, and two that are also reports

@@ -1,15 +1,19 @@
 """python -m tests.soak.fuzz [ROUNDS]: damages a sound file of each kind. Only BadInput may come of it."""
 
+import io
 import json
 import re
 import sys
 import traceback
 import warnings
+import zipfile
 from functools import partial
 from pathlib import Path
 from pkgutil import resolve_name
 from random import Random
 from tempfile import TemporaryDirectory
+
+import polars as pl
 
 import lossbook
 from ledger.core.money import Currency
@@ -108,6 +112,20 @@ def _named_file(kind, path):
     return resolve_name(FILE_READERS[kind])(path, Currency.of("USD"))
 
 
+def _workbook_part(name):
+    """A part of a sound workbook, and what reads the workbook with a file in that part's place."""
+    pl.DataFrame(CLEAN).write_excel(sound := io.BytesIO())
+    parts = zipfile.ZipFile(sound)
+
+    def reader(path):
+        with zipfile.ZipFile(workbook := path.with_suffix(".xlsx"), "w") as archive:
+            for part in parts.namelist():
+                archive.writestr(part, path.read_bytes() if part == name else parts.read(part))
+        return read(workbook)
+
+    return parts.read(name).decode(), reader
+
+
 def readers(folder):
     """A sound text of each kind, and what reads it."""
     (tape := folder / "sound.csv").write_text(text(), "utf-8")
@@ -118,6 +136,8 @@ def readers(folder):
     return {
         "tape": (text(**EVENTS), lambda path: lossbook.value(path, rules, "2024-12-31")),
         "tape with semicolons": (text(delimiter=";").replace(".", ","), read),
+        "workbook's sheet": _workbook_part("xl/worksheets/sheet1.xml"),
+        "workbook's texts": _workbook_part("xl/sharedStrings.xml"),
         "tape in JSON": (json.dumps(records), read),
         "tape, for a starter policy": (text(**EVENTS), lossbook.starter_policy),
         "policy": (POLICY, lambda path: lossbook.value(tape, path, "2024-12-31")),

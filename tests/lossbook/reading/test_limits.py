@@ -15,7 +15,7 @@ from lossbook.reading import encoding, limits
 from lossbook.reading.parquet_footer import unpacked_bytes
 from tests.tape_files import CLEAN, MEANT, read, refusal, rows_of, text, values
 
-REPETITION = "unpacks to more than 100 times its size"
+REPETITION = "times its size, so it is nearly all repetition"
 
 
 def workbook(path, *sheets):
@@ -57,7 +57,7 @@ def test_gzip_that_is_all_repetition_is_refused_and_is_read_once_unpacked(save, 
 
 
 def test_a_text_that_is_stored_once_counts_for_each_cell(tmp_path):
-    long = "x" * 30_000  # 1,000 of them are 30 MB
+    long = "x" * 90_000  # 1,000 of them are 30 MB
     assert values(read(workbook(tmp_path / "few.xlsx", table() | {(1, 7): long}))) == MEANT
     assert REPETITION in refusal(workbook(tmp_path / "many.xlsx", {(row, 0): long for row in range(1000)}))
     rows = pl.DataFrame(CLEAN).sample(1000, with_replacement=True)
@@ -69,10 +69,17 @@ def test_a_text_that_is_stored_once_counts_for_each_cell(tmp_path):
 @pytest.mark.parametrize("group", [50, 1000])
 def test_parquet_is_measured_by_its_footer_before_a_column_is_unpacked(tmp_path, group):
     path = tmp_path / "tape.parquet"
-    rows = pl.DataFrame(CLEAN)[[0] * 1000].with_columns(remark=pl.format("{}" + "x" * 30_000, pl.row_index()))
+    rows = pl.DataFrame(CLEAN)[[0] * 1000].with_columns(remark=pl.format("{}" + "x" * 90_000, pl.row_index()))
     rows.write_parquet(path, row_group_size=group, statistics=False)
-    assert unpacked_bytes(path) == pytest.approx(1000 * 30_000, rel=0.01)
+    assert unpacked_bytes(path) == pytest.approx(1000 * 90_000, rel=0.01)
     assert REPETITION in refusal(path)
+
+
+def test_parquet_of_loans_that_differ_only_in_their_ids_is_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 0)
+    rows = pl.DataFrame(CLEAN)[[0] * 100_000].with_columns(loan_id=pl.format("LOAN-{}", pl.row_index()))
+    rows.write_parquet(tmp_path / "tape.parquet")
+    assert read(tmp_path / "tape.parquet").rows.height == 100_000
 
 
 def test_parquet_cannot_have_far_more_rows_than_bytes(tmp_path, monkeypatch):
