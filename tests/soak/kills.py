@@ -43,6 +43,8 @@ def kill_closes(new_database, count, seed):
         assert (verification.notes, balances(Book(db))) == ((), expected[closes - 1])
         assert closes in (month, month + 1)
         outcomes["kept" if closes > month else "lost"] += 1
+        # However fast the machine runs, about three kills in four come before the commit.
+        seconds *= 0.94 if closes > month else 1.02
         month = closes
     return outcomes
 
