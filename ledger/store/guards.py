@@ -9,6 +9,7 @@ from ledger.store import schema
 from ledger.store.tables import metadata
 
 VIEW = "journal_lines"
+_PLANS_COMPARED = 10
 _SQLITE_TRIGGERS = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger'"
 _SQLITE_DEFINITIONS = "SELECT tbl_name, name, sql FROM sqlite_master WHERE type IN ('trigger', 'view')"
 # The type is that of a trigger for each statement, before an update, a deletion or a truncation.
@@ -51,13 +52,14 @@ def view_is_altered(connection: Connection) -> bool:
             connection.scalar(text("SELECT sql FROM sqlite_master WHERE name = :name"), {"name": VIEW})
             != created
         )
-    # PostgreSQL keeps no view's text, but the same query has the same plan.
     stored = connection.scalar(text("SELECT pg_get_viewdef(CAST(:name AS regclass))"), {"name": VIEW})
-    plans = (
-        connection.exec_driver_sql(f"EXPLAIN (VERBOSE, COSTS OFF) {query.replace('%', '%%')}").all()
-        for query in (stored, created.partition(" AS ")[2])
-    )
-    return next(plans) != next(plans)
+
+    def plan(query: str) -> object:
+        return connection.exec_driver_sql(f"EXPLAIN (VERBOSE, COSTS OFF) {query.replace('%', '%%')}").all()
+
+    # PostgreSQL keeps no view's text, but the same query has the same plan. Between two plans, though, a
+    # close or an ANALYZE can change the statistics, which no snapshot holds still.
+    return all(plan(stored) != plan(created.partition(" AS ")[2]) for _ in range(_PLANS_COMPARED))
 
 
 def lift_costly_guards(connection: Connection) -> list[str]:

@@ -14,6 +14,7 @@ from sqlalchemy import Engine, event, make_url, text
 
 from ledger.store.database import Database
 from lossbook import BadInput, Book
+from tests.processes import close_month
 from tests.small_books import FEBRUARY, IFRS9, JANUARY, month, sql
 from tests.support import loan, tape
 
@@ -98,3 +99,23 @@ def test_a_close_that_is_interrupted_as_it_commits_says_what_it_posted(tmp_path,
     assert outcome.status == 0
     assert "already being saved" in outcome.err
     assert f"Seal: {Book(tmp_path / 'books.db').log()['seal'][1]}" in outcome.err
+
+
+@pytest.mark.parametrize("db", ["postgresql"], indirect=True)
+def test_new_statistics_while_verifying_do_not_make_the_view_look_altered(db):
+    close_month(db, 0)
+    plans = []
+
+    def analyse_between_two_plans(connection, cursor, statement, *others):
+        if statement.startswith("EXPLAIN"):
+            plans.append(statement)
+            if len(plans) == 2:
+                with sql(db) as other:
+                    other.exec_driver_sql("ANALYZE")
+
+    event.listen(Engine, "before_cursor_execute", analyse_between_two_plans)
+    try:
+        assert Book(db).verify().notes == ()
+    finally:
+        event.remove(Engine, "before_cursor_execute", analyse_between_two_plans)
+    assert len(plans) > 2
