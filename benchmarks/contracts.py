@@ -5,6 +5,7 @@ python -m benchmarks.contracts [LOANS]
 
 import shutil
 import sys
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +14,7 @@ import polars as pl
 from benchmarks.close import close
 from benchmarks.measure import Cost, show
 from benchmarks.standard_book import month_end, write_book
-from lossbook import value
+from lossbook import LossbookWarning, value
 
 DAY_COUNTS = (None, "ACT/360")
 ROUNDS = 2
@@ -25,9 +26,9 @@ def opened(folder: Path, loans: int, day_count: str | None) -> Path:
     paths = write_book(folder, loans, 2)
     for month, path in enumerate(paths if day_count else ()):
         tape = pl.read_csv(path).with_columns(day_count=pl.lit(day_count))
-        scheduled = value(tape.drop("balance"), folder / "policy.toml", month_end(month)).select(
-            "loan_id", due="balance"
-        )
+        with warnings.catch_warnings(action="ignore", category=LossbookWarning):  # only balances are used
+            valued = value(tape.drop("balance"), folder / "policy.toml", month_end(month))
+        scheduled = valued.select("loan_id", due="balance")
         on_time = (pl.col("days_past_due") == 0) & (pl.col("balance") > 0)
         balance = pl.when(on_time).then(pl.col("due").cast(pl.Float64)).otherwise("balance")
         tape.join(scheduled, on="loan_id", how="left").with_columns(balance=balance).drop("due").write_csv(
