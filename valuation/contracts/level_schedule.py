@@ -31,27 +31,32 @@ class Outline(Columns):
 
     @classmethod
     def of(cls, loans: Loans) -> "Outline":
-        added = loans.capitalised_by(0)
-        balance, rate, left = loans.balance + added, loans.period_rate, loans.payments_left
-        annuity, linear = (loans.repayment == kind for kind in (Repayment.ANNUITY, Repayment.LINEAR))
-        interest = balance * rate * (loans.period_end - either(added != 0, 0, loans.period_start))
+        balance, began, added = loans.balance, loans.period_start, None
+        if loans.capitalising.any():
+            added = loans.capitalised_by(0)
+            balance, began = balance + added, either(added != 0, 0, began)
+        rate, left, annuity = loans.period_rate, loans.payments_left, loans.repayment == Repayment.ANNUITY
+        interest = balance * rate * (loans.period_end - began)
 
         with np.errstate(over="ignore", invalid="ignore"):
             first_share = rate / np.expm1(left * loans.period_force)
         if not (compounding := annuity & (rate != 0)).all():
-            first_share = np.where(compounding, first_share, (annuity | linear) / left)
+            repaying = annuity | (loans.repayment == Repayment.LINEAR)
+            first_share = np.where(compounding, first_share, repaying / left)
         level = loans.instalment > 0
-        first, growth = balance * first_share, 1 + rate * (level | annuity)
+        first, growth = balance * first_share, 1 + either(~(level | annuity), 0, rate)
         second = first * growth
         if level.any():
             first = np.where(level, np.clip(loans.instalment - interest, 0, balance), first)
             second = np.where(level, np.maximum(loans.instalment - (balance - first) * rate, 0), second)
+        if added is not None:
+            first, interest = first - added, added + interest
         return cls(
             balance=loans.balance,
-            first_repayment=first - added,
+            first_repayment=first,
             second_repayment=second,
             growth=growth,
-            first_interest=added + interest + loans.overdue_interest,
+            first_interest=interest + loans.overdue_interest,
             first_time=loans.period_end - loans.now,
             last_time=np.maximum(loans.maturity, loans.period_end) - loans.now,
             payments=left,

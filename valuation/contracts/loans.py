@@ -215,7 +215,7 @@ class Loans(Columns):
     @cached_property
     def payments_left(self) -> Ints:
         """A loan past maturity is due whole in one period."""
-        return np.maximum(self.payments - self.payments_made, 1).astype(np.int64)
+        return either(self.matured, 1, self.payments - self.payments_made).astype(np.int64)
 
     @cached_property
     def period_start(self) -> Floats:
