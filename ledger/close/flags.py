@@ -267,7 +267,8 @@ def _accrued_until_written_off(state: State, activity: Activity) -> Ints:
     events = activity.events
     long = (activity.until - activity.entering.on).astype(np.int64) > _DAYS_IN_A_LONG_MONTH
     opening = to_minor(ints(activity.old, Balance.ACCRUED_INTEREST.value) * events.share_written_off)
-    return np.maximum(state.interest_given_up - opening, 0) * (long & (events.written_off > 0) & ~events.sold)
+    undated = long & (events.written_off > 0) & ~events.sold
+    return np.where(undated, np.maximum(state.interest_given_up - opening, 0), 0)
 
 
 def _if_written_off_first(activity: Activity) -> Ints:
