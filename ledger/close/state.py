@@ -9,7 +9,7 @@ import polars as pl
 from ledger.close.activity import Activity
 from ledger.core.accounts import Balance
 from ledger.format.currencies import is_multi_currency, to_book
-from ledger.measurement.frames import flags, ints, places_among
+from ledger.measurement.frames import flags, ints
 from ledger.measurement.methods import earns_on_net_amount
 from ledger.measurement.period import Policies
 from ledger.measurement.rounding import to_minor
@@ -96,4 +96,4 @@ def _translation(stored: pl.DataFrame, tape: pl.DataFrame) -> Translation | None
 
 
 def segment_places(loans: pl.DataFrame, segments: pl.Enum) -> Ints:
-    return places_among(loans["booked_segment"], segments.categories.to_list(), 0)
+    return loans["booked_segment"].fill_null("").cast(segments).to_physical().to_numpy().astype(np.int64)
