@@ -202,14 +202,15 @@ class Weighted:
         """The allowance under the economic method. NaN for a loan that lacks the inputs for it."""
         policy, defaulted = self.portfolio.policy, self.portfolio.stage == Stage.DEFAULTED
         economic = replace(self.portfolio, policy=policy.model_copy(update={"method": "economic"}))
-        known = ~defaulted & (policy.risk_free is not None)
-        for _, scenario in economic.scenarios() if known.any() else ():
+        known, tel = ~defaulted, np.where(defaulted, self.best_estimate, np.nan)
+        if policy.risk_free is None:
+            return tel + self.written_off
+        for _, scenario in economic.scenarios():
             known &= ~scenario.on_loss_rate
         if method_of(policy).at_present_value:
             return np.where(defaulted | known, self.best_estimate, np.nan) + self.written_off
-        for missing in lacking(economic).values() if known.any() else ():
+        for missing in lacking(economic).values():
             known &= ~missing
-        tel = np.where(defaulted, self.best_estimate, np.nan)
         if known.any():
             balances = measure(economic.where(known)).balances
             tel[known] = balances[Balance.ALLOWANCE] + balances[Balance.UNDRAWN_PROVISION]
